@@ -42,6 +42,7 @@ PAGES: dict[str, tuple[str, type[Page]]] = {
     "recipes": ("recipes", recipes.Recipes),
     "recipe": ("recipes/<uuid:id>", recipes.EditRecipe),
     "run": ("runs/<uuid:id>", results.Results),
+    "topics": ("runs/<uuid:id>/results", results.Results),
     "progress": ("runs/<uuid:id>/steps", runs.Progress),
     "step": ("runs/<uuid:id>/steps/<uuid:step>", runs.StepLog),
     "result": ("runs/<uuid:id>/results/<uuid:result>", results.OneResult),
