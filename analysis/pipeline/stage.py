@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 
 from analysis.pipeline.results import Output
 from analysis.pipeline.study import Scope, SourceFile, Study, StudyRecording, Unit
+from analysis.pipeline.topics import Topic
 
 if TYPE_CHECKING:
     from analysis.pipeline.context import StepContext
@@ -100,6 +101,8 @@ S = TypeVar("S", bound=Settings)
 class Stage(Generic[S]):
     name: str
     title: str
+    # Where readers find its results. Without one, beside the result that its `result` names.
+    topic: Topic | None = None
     scope: Scope
     # Raise it whenever the same inputs and settings would give another result.
     version: int

@@ -40,6 +40,7 @@ from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.clusters.cluster_figures import SEARCH_SHARE, draw_clusters
 from analysis.pipeline.stages.clusters.cluster_settings import ClusterSettings, describe_methods
 from analysis.pipeline.study import Scope, Study, StudyRecording
+from analysis.pipeline.topics import Topic
 from analysis.statistics.filters import match_rows, parse_filter
 
 
@@ -282,6 +283,7 @@ def _check(settings: ClusterSettings, study: Study) -> Iterator[str]:
 STAGE = Stage(
     name="cluster",
     title="Cluster components",
+    topic=Topic.CLUSTERS,
     scope=Scope.GROUP,
     version=2,
     settings=ClusterSettings,

@@ -23,6 +23,7 @@ from analysis.pipeline.inputs.spans import SPAN_COLUMNS, exclude_spans, label_sp
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, Supply, SupplyRequest, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.trials.sequences import name_groups
 from analysis.wording import list_names
 
@@ -157,6 +158,7 @@ def _methods(settings: BlockSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="blocks",
     title="Blocks",
+    topic=Topic.TRIALS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=BlockSettings,

@@ -21,6 +21,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Outlook, Settings, Stage, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.trials.epochs import (
     BASELINE,
     TRIAL,
@@ -245,6 +246,7 @@ def _methods(settings: EpochSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="epochs",
     title="Epoch cleaning",
+    topic=Topic.TRIALS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=EpochSettings,

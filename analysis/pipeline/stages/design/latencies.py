@@ -10,6 +10,7 @@ from analysis.pipeline.context import StepContext
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.trials.sequences import read_latencies
 
 
@@ -55,6 +56,7 @@ def _methods(settings: Settings, summaries: Sequence[Mapping[str, Any]]) -> str:
 STAGE = Stage(
     name="latencies",
     title="Time-warping",
+    topic=Topic.TRIALS,
     scope=Scope.GROUP,
     version=1,
     settings=Settings,

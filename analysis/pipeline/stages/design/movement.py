@@ -22,6 +22,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.design.movement_settings import MovementSettings
 from analysis.pipeline.study import Scope, Study, StudyRecording
+from analysis.pipeline.topics import Topic
 from analysis.recordings import read_streams
 from analysis.recordings.events import make_events
 from analysis.recordings.streams import Stream
@@ -155,6 +156,7 @@ def _methods(settings: MovementSettings, summaries: Sequence[Mapping[str, Any]])
 STAGE = Stage(
     name="movement",
     title="Movement",
+    topic=Topic.BEHAVIOUR,
     scope=Scope.RECORDING,
     version=2,
     settings=MovementSettings,

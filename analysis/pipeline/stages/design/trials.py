@@ -20,6 +20,7 @@ from analysis.pipeline.inputs.trials import TRIAL_DESIGN, exclude_trials
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.trials import find_trials
 from analysis.trials.sequences import name_events
 
@@ -121,6 +122,7 @@ def _methods(settings: TrialSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="trials",
     title="Trials",
+    topic=Topic.TRIALS,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=TrialSettings,

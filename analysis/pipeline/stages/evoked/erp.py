@@ -33,6 +33,7 @@ from analysis.pipeline.stages.evoked.erp_overlap import drop_without_covariates,
 from analysis.pipeline.stages.evoked.erp_settings import FEW_CHANNELS, ErpSettings, describe_methods
 from analysis.pipeline.stages.evoked.erp_signals import SUBTRACTED, Joined, join_recordings
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.private_api import set_locked_fields
 from analysis.trials.epochs import EpochWindow
 from analysis.trials.factors import drop_rows
@@ -203,6 +204,7 @@ def _save_images(
 STAGE = Stage(
     name="erp",
     title="Event-related potentials",
+    topic=Topic.ERP,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=ErpSettings,

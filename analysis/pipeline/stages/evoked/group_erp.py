@@ -46,6 +46,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.ersp_tests import GroupMap
 from analysis.spectral.participants import PerPerson, subtract_paired
 
@@ -169,6 +170,7 @@ def _declare(kind: str, settings: type[ClusterErpSettings]) -> Stage:
     return Stage(
         name=f"{kind}_erp",
         title=title,
+        topic=Topic.ERP,
         scope=Scope.GROUP,
         version=1,
         settings=settings,

@@ -34,6 +34,7 @@ from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.ersp_tests import GroupMap
 
 _CHANNELS = SourceSettings(sources="channels")
@@ -143,6 +144,7 @@ def _methods(settings: ScalpErpSettings, summaries: Sequence[Mapping[str, Any]])
 STAGE = Stage(
     name="scalp_erp",
     title="ERP over the scalp",
+    topic=Topic.ERP,
     scope=Scope.GROUP,
     version=1,
     settings=ScalpErpSettings,

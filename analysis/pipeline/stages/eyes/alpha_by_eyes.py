@@ -11,6 +11,7 @@ from analysis.pipeline.inputs.block_means import Measures
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 _POWER = "alpha_power_uv2_hz"
 
@@ -86,6 +87,7 @@ def _methods(settings: AlphaByEyesSettings, summaries: Sequence[Mapping[str, Any
 STAGE = Stage(
     name="alpha_by_eyes",
     title="Alpha by eye movements",
+    topic=Topic.EYES,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=AlphaByEyesSettings,

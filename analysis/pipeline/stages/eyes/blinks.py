@@ -37,6 +37,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.eyes.peak_events import make_peak_events
 from analysis.pipeline.study import RecordingId, Scope, Study
+from analysis.pipeline.topics import Topic
 
 _MOST_REFUSED = 1 / 3
 
@@ -201,6 +202,7 @@ def _methods(settings: BlinkSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="blinks",
     title="Blinks",
+    topic=Topic.EYES,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=BlinkSettings,

@@ -13,6 +13,7 @@ from analysis.pipeline.inputs.spans import read_blocks
 from analysis.pipeline.results import Input, Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.recordings import read_streams
 
 
@@ -108,6 +109,7 @@ def _methods(settings: PupilSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="pupil",
     title="Pupil size",
+    topic=Topic.EYES,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=PupilSettings,

@@ -32,6 +32,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.eyes.peak_events import make_peak_events
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.statistics.descriptives import describe_means
 
 _HIGHEST_SHARE = 0.45
@@ -205,6 +206,7 @@ def _methods(settings: SaccadeSettings, summaries: Sequence[Mapping[str, Any]]) 
 STAGE = Stage(
     name="saccades",
     title="Saccades",
+    topic=Topic.EYES,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=SaccadeSettings,

@@ -27,6 +27,7 @@ from analysis.pipeline.stages.gait.gait_settings import (
     have_foot_speed,
 )
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.recordings import read_streams
 from analysis.recordings.events import make_events
 
@@ -139,6 +140,7 @@ def _methods(settings: GaitSettings, summaries: Sequence[Mapping[str, Any]]) -> 
 STAGE = Stage(
     name="gait",
     title="Steps and foot contacts",
+    topic=Topic.GAIT,
     scope=Scope.RECORDING,
     version=1,
     settings=GaitSettings,

@@ -26,6 +26,7 @@ from analysis.pipeline.inputs.weights import Weights
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.spectral.alpha import compute_carrier_power, compute_power_envelope, has_carrier
 
 
@@ -106,6 +107,7 @@ def _methods(settings: ImpedanceSettings, summaries: Sequence[Mapping[str, Any]]
 STAGE = Stage(
     name="impedance",
     title="Impedance and sensor alpha by step phase",
+    topic=Topic.WALKING,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=ImpedanceSettings,

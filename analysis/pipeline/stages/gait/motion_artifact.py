@@ -42,6 +42,7 @@ from analysis.pipeline.stages.gait.recorded_movement import (
     read_movement,
 )
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 
 CHANNEL_FOOTPRINT = declare_footprint("channel_footprint")
 REMEDY = Output("artifact_remedy", Kind.FILE, "The remedy's method", internal=True)
@@ -160,6 +161,7 @@ def _show(step: StepContext, found: BeforeAndAfter, info: mne.Info, *, is_remove
 STAGE = Stage(
     name="motion_artifact",
     title="Movement artifact",
+    topic=Topic.ARTIFACT,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=MotionArtifactSettings,

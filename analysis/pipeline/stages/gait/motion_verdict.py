@@ -16,6 +16,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage
 from analysis.pipeline.stages.gait.motion_artifact import CHANNEL_FOOTPRINT, REMEDY
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.wording import list_names
 
 _BANDS_HZ = ((1, 4), (4, 8), (8, 12), (12, 30), (30, 45))
@@ -112,6 +113,7 @@ def _methods(settings: Settings, summaries: Sequence[Mapping[str, Any]]) -> str:
 STAGE = Stage(
     name="motion_verdict",
     title="Movement artifact in the group",
+    topic=Topic.ARTIFACT,
     scope=Scope.GROUP,
     version=1,
     settings=Settings,

@@ -13,6 +13,7 @@ from analysis.pipeline.inputs.spans import Span, read_blocks
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class StepCycleSettings(Settings):
@@ -91,6 +92,7 @@ def _methods(settings: StepCycleSettings, summaries: Sequence[Mapping[str, Any]]
 STAGE = Stage(
     name="step_cycles",
     title="Steps by block",
+    topic=Topic.GAIT,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=StepCycleSettings,
@@ -131,6 +133,7 @@ def _run_profiles(step: StepContext, settings: Settings) -> None:
 PROFILES = Stage(
     name="step_profiles",
     title="Speed profiles of steps",
+    topic=Topic.GAIT,
     scope=Scope.GROUP,
     version=1,
     settings=Settings,

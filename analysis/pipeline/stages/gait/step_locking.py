@@ -14,6 +14,7 @@ from analysis.pipeline.inputs.trials import read_gait_cycles
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import RecordingId, Scope, Unit
+from analysis.pipeline.topics import Topic
 
 _NEEDS = {"gait": ("gait_cycles", "found_steps", "foot_contacts"), "motion_artifact": (STEPS.name,)}
 
@@ -79,6 +80,7 @@ def _methods(settings: StepLockingSettings, summaries: Sequence[Mapping[str, Any
 STAGE = Stage(
     name="step_locking",
     title="Locking of components to the steps",
+    topic=Topic.ARTIFACT,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=StepLockingSettings,

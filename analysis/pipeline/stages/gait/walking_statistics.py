@@ -26,6 +26,7 @@ from analysis.pipeline.inputs.tests import TESTS, TestCollector
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.statistics import Correction
 from analysis.statistics.cell_means import (
     divide_sums,
@@ -290,6 +291,7 @@ def _methods(settings: WalkingStatisticsSettings, summaries: Sequence[Mapping[st
 STAGE = Stage(
     name="walking_statistics",
     title="Statistics by condition and step phase",
+    topic=Topic.WALKING,
     scope=Scope.GROUP,
     version=2,
     settings=WalkingStatisticsSettings,

@@ -32,6 +32,7 @@ from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.heading.rsa_settings import CAVEAT, RsaSettings, describe_methods
 from analysis.pipeline.stages.heading.velocity_bins import BINNED
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral import compare_dissimilarities, compute_dissimilarity
 from analysis.spectral.participants import average_components
 from analysis.spectral.rsa import count_by_quadrant, shuffle_dissimilarity
@@ -275,6 +276,7 @@ def _draw_example(
 STAGE = Stage(
     name="rsa",
     title="Velocity slopes and representational similarity",
+    topic=Topic.SPEED,
     scope=Scope.GROUP,
     version=2,
     settings=RsaSettings,

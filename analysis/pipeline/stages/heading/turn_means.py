@@ -8,6 +8,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.statistics.descriptives import describe_boxes
 
 _ERRORS = ["absolute_error_deg", "signed_error_deg"]
@@ -50,6 +51,7 @@ def _run(step: StepContext, settings: Settings) -> None:
 STAGE = Stage(
     name="turn_means",
     title="Mean heading errors and reaction times",
+    topic=Topic.BEHAVIOUR,
     scope=Scope.GROUP,
     version=1,
     settings=Settings,

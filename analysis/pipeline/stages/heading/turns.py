@@ -9,6 +9,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.heading.turns_settings import TurnSettings, describe_methods
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.trials.factors import select_kept
 
 
@@ -65,6 +66,7 @@ def _run(step: StepContext, settings: TurnSettings) -> None:
 STAGE = Stage(
     name="turns",
     title="Heading errors and reaction times",
+    topic=Topic.BEHAVIOUR,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=TurnSettings,

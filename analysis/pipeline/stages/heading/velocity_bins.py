@@ -36,6 +36,7 @@ from analysis.pipeline.inputs.weights import (
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.envelopes import iterate_envelopes
 from analysis.spectral.velocity_bins import BinnedTrials, average_bins, bin_by_speed
 from analysis.trials.epochs import TRIAL, drop_broken
@@ -238,6 +239,7 @@ def _methods(settings: VelocityBinSettings, summaries: Sequence[Mapping[str, Any
 STAGE = Stage(
     name="velocity_bins",
     title="Amplitude by turning speed",
+    topic=Topic.SPEED,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=VelocityBinSettings,

@@ -17,6 +17,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.recordings import read_table
 from analysis.recordings.axes import axes_matrix
 from analysis.wording import suggest
@@ -116,6 +117,7 @@ def _describe_zones(settings: ZoneSettings, summaries: Sequence[Mapping[str, Any
 MAZE = Stage(
     name="maze",
     title="Maze",
+    topic=Topic.ROUTES,
     scope=Scope.GROUP,
     version=1,
     settings=MazeSettings,
@@ -132,6 +134,7 @@ MAZE = Stage(
 ZONES = Stage(
     name="zones",
     title="Zone entries",
+    topic=Topic.ROUTES,
     scope=Scope.RECORDING,
     version=1,
     settings=ZoneSettings,

@@ -27,6 +27,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.maze.maze import read_maze
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.statistics.descriptives import describe_means
 from analysis.wording import suggest
 
@@ -143,6 +144,7 @@ def _methods(settings: NavigationSettings, summaries: Sequence[Mapping[str, Any]
 STAGE = Stage(
     name="navigation",
     title="Arm choices and strategies",
+    topic=Topic.ROUTES,
     scope=Scope.GROUP,
     version=1,
     settings=NavigationSettings,

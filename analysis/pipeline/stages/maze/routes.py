@@ -15,6 +15,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.maze.maze import read_maze
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class RouteSettings(Settings):
@@ -103,6 +104,7 @@ def _methods(settings: RouteSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="routes",
     title="Routes through the maze",
+    topic=Topic.ROUTES,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=RouteSettings,

@@ -17,6 +17,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.maze.maze import read_maze
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 _SUSPECT_OFFSET_DEG = 30
 _MOST_DRAWN_ALONE = 6
@@ -118,6 +119,7 @@ def _describe(settings: ZoneMeasureSettings, summaries: Sequence[Mapping[str, An
 ZONE_MEASURES = Stage(
     name="zone_measures",
     title="Behaviour by zone",
+    topic=Topic.BEHAVIOUR,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=ZoneMeasureSettings,
@@ -135,6 +137,7 @@ ZONE_MEASURES = Stage(
 ZONE_MEANS = Stage(
     name="zone_means",
     title="Mean behaviour by zone",
+    topic=Topic.BEHAVIOUR,
     scope=Scope.GROUP,
     version=1,
     settings=Settings,

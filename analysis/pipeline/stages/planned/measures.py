@@ -36,6 +36,7 @@ from analysis.pipeline.stages.planned.measure_values import (
     tabulate_power_trials,
 )
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.statistics import tabulate_tests
 from analysis.statistics.planned import compare_conditions, compare_with_zero
 from analysis.wording import list_names
@@ -281,6 +282,7 @@ def _join(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
 STAGE = Stage(
     name="measures",
     title="Planned measures",
+    topic=Topic.MEASURES,
     scope=Scope.GROUP,
     version=1,
     settings=MeasureSettings,

@@ -19,6 +19,7 @@ from analysis.pipeline.stages.preprocessing.average_reference import tabulate_ou
 from analysis.pipeline.stages.preprocessing.cleaning_pipelines import Preparation, list_values
 from analysis.pipeline.stages.preprocessing.imported_ica import check_imported, read_own_ica
 from analysis.pipeline.study import Scope, StudyRecording
+from analysis.pipeline.topics import Topic
 from analysis.private_api import set_locked_fields
 from analysis.wording import list_names
 
@@ -101,6 +102,7 @@ def _methods(settings: AsUploadedSettings, summaries: Sequence[Mapping[str, Any]
 STAGE = Stage(
     name="as_uploaded",
     title="EEG as it was uploaded",
+    topic=Topic.QUALITY,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=AsUploadedSettings,

@@ -17,6 +17,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.preprocessing.cleaning_pipelines import Preparation
 from analysis.pipeline.study import Scope, StudyRecording
+from analysis.pipeline.topics import Topic
 
 _SEGMENT_COLUMNS = {
     "recording": "str",
@@ -96,6 +97,7 @@ def _methods(settings: AverageReferenceSettings, summaries: Sequence[Mapping[str
 STAGE = Stage(
     name="average_reference",
     title="Filter and average reference",
+    topic=Topic.QUALITY,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=AverageReferenceSettings,

@@ -26,6 +26,7 @@ from analysis.pipeline.stages.preprocessing.clean_settings import (
 from analysis.pipeline.stages.preprocessing.cleaning_pipelines import PIPELINES
 from analysis.pipeline.stages.preprocessing.periods import check_periods, mark_periods
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording, Unit
+from analysis.pipeline.topics import Topic
 from analysis.recordings import get_neck_channels
 
 _MANY_BAD = 0.2
@@ -185,6 +186,7 @@ def _check_recording(settings: CleanSettings, recording: StudyRecording) -> str 
 STAGE = Stage(
     name="clean",
     title="Line noise and bad channels",
+    topic=Topic.QUALITY,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=CleanSettings,

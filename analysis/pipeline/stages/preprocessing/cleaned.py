@@ -16,6 +16,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Outlook, Settings, Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class CleanedSettings(Settings):
@@ -94,6 +95,7 @@ def _methods(settings: CleanedSettings, summaries: Sequence[Mapping[str, Any]]) 
 STAGE = Stage(
     name="cleaned",
     title="Write cleaned data",
+    topic=Topic.QUALITY,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=CleanedSettings,

@@ -8,6 +8,7 @@ from analysis.pipeline.context import StepContext
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class SheetSettings(Settings):
@@ -42,6 +43,7 @@ def _caption(row: Mapping[Any, Any]) -> str:
 STAGE = Stage(
     name="component_sheets",
     title="Draw component sheets",
+    topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=SheetSettings,

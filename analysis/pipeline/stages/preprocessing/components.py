@@ -18,6 +18,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, Supply, SupplyRequest
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class ComponentSettings(Settings):
@@ -113,6 +114,7 @@ def _methods(settings: ComponentSettings, summaries: Sequence[Mapping[str, Any]]
 STAGE = Stage(
     name="components",
     title="List components",
+    topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=ComponentSettings,

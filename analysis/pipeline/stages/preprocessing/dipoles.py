@@ -20,6 +20,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.recordings import get_neck_channels
 
 _SPARSE_CAP = 16
@@ -95,6 +96,7 @@ def _methods(settings: DipoleSettings, summaries: Sequence[Mapping[str, Any]]) -
 STAGE = Stage(
     name="dipoles",
     title="Fit dipoles",
+    topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=DipoleSettings,

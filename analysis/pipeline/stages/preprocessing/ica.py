@@ -33,6 +33,7 @@ from analysis.pipeline.stages.preprocessing.condition_times import (
 )
 from analysis.pipeline.stages.preprocessing.imported_ica import describe_imported, take_imported
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 
 # EEGLAB's rule of thumb for a stable decomposition.
 _SAMPLES_PER_WEIGHT = 20
@@ -241,6 +242,7 @@ def _methods(settings: IcaSettings, summaries: Sequence[Mapping[str, Any]]) -> s
 STAGE = Stage(
     name="ica",
     title="Independent component analysis",
+    topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=IcaSettings,

@@ -10,6 +10,7 @@ from analysis.pipeline.inputs.citations import GRAMFORT_2013
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, Supply, SupplyRequest
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.recordings import FailedImportError, Recording, read_recording
 from analysis.recordings.streams import streams_to_arrays
 
@@ -113,6 +114,7 @@ def _methods(settings: ImportSettings, summaries: Sequence[Mapping[str, Any]]) -
 STAGE = Stage(
     name="import",
     title="Import",
+    topic=Topic.QUALITY,
     scope=Scope.RECORDING,
     version=2,
     settings=ImportSettings,

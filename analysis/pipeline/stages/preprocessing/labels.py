@@ -13,6 +13,7 @@ from analysis.pipeline.inputs.signals import read_ica, read_prepared, read_uncut
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class LabelSettings(Settings):
@@ -70,6 +71,7 @@ def _methods(settings: LabelSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="labels",
     title="Label components",
+    topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=LabelSettings,

@@ -13,6 +13,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.preprocessing.cleaning_pipelines import describe_spread
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class QualitySettings(Settings):
@@ -59,6 +60,7 @@ def _methods(settings: QualitySettings, summaries: Sequence[Mapping[str, Any]]) 
 STAGE = Stage(
     name="quality",
     title="Quality of the decomposition",
+    topic=Topic.QUALITY,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=QualitySettings,

@@ -38,6 +38,7 @@ from analysis.pipeline.stages.preprocessing.periods import (
     mark_periods,
 )
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 
 _DELAUX = "Delaux 2021"
 _BLOCK_S = 20.0
@@ -262,6 +263,7 @@ def _methods(settings: SegmentSettings, summaries: Sequence[Mapping[str, Any]]) 
 STAGE = Stage(
     name="segments",
     title="Bad segments",
+    topic=Topic.QUALITY,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=SegmentSettings,

@@ -14,6 +14,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.spatial.walks import read_walks
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.spatial import displacement_autocorrelations
 from analysis.spatial.pairing import PooledSignal, SwapSamples, choose_swaps, lay_on_path
 
@@ -139,6 +140,7 @@ def _methods(settings: MapSwapsSettings, summaries: Sequence[Mapping[str, Any]])
 POOL = Stage(
     name="signal_pool",
     title="Signals for the swaps",
+    topic=Topic.MAPS,
     scope=Scope.GROUP,
     version=2,
     settings=SignalPoolSettings,
@@ -155,6 +157,7 @@ POOL = Stage(
 STAGE = Stage(
     name="map_swaps",
     title="Swaps of EEG and path",
+    topic=Topic.MAPS,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=MapSwapsSettings,

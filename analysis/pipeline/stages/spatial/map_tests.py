@@ -23,6 +23,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.stages.spatial.walks import compare_levels, keep_in_anova, keep_numbered
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spatial.swaps import NOISE_FLOOR, add_noise_floors
 from analysis.statistics import paired_t_test, tabulate_tests
 from analysis.statistics.descriptives import describe_boxes, describe_means
@@ -121,6 +122,7 @@ def _sweep(
 STAGE = Stage(
     name="map_tests",
     title="Map strength",
+    topic=Topic.MAPS,
     scope=Scope.GROUP,
     version=2,
     settings=MapTestsSettings,

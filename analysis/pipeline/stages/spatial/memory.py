@@ -18,6 +18,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, Supply, SupplyRequest, setting
 from analysis.pipeline.stages.spatial.walks import compare_levels
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.recordings import find_participant_column, match_participants
 from analysis.spatial.swaps import correlate_strength
 from analysis.statistics import spearman, tabulate_tests
@@ -193,6 +194,7 @@ def _methods(settings: MemorySettings, summaries: Sequence[Mapping[str, Any]]) -
 STAGE = Stage(
     name="memory",
     title="Memory",
+    topic=Topic.MEMORY,
     scope=Scope.GROUP,
     version=2,
     settings=MemorySettings,

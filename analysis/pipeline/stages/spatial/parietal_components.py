@@ -30,6 +30,7 @@ from analysis.pipeline.inputs.signals import CORRECTED, read_corrected
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import RecordingId, Scope
+from analysis.pipeline.topics import Topic
 
 
 class ParietalComponentsSettings(LockingSettings):
@@ -171,6 +172,7 @@ def _methods(settings: ParietalComponentsSettings, summaries: Sequence[Mapping[s
 STAGE = Stage(
     name="parietal_components",
     title="Parietal components",
+    topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=ParietalComponentsSettings,

@@ -13,6 +13,7 @@ from analysis.pipeline.context import StepContext
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 
 
 class ParietalSourceSettings(Settings):
@@ -68,6 +69,7 @@ def _methods(settings: ParietalSourceSettings, summaries: Sequence[Mapping[str, 
 STAGE = Stage(
     name="parietal_source",
     title="Source of the parietal components",
+    topic=Topic.COMPONENTS,
     scope=Scope.GROUP,
     version=1,
     settings=ParietalSourceSettings,

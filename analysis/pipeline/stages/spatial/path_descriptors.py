@@ -13,6 +13,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.spatial.walks import compare_levels, keep_numbered
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.statistics import tabulate_tests
 
 _DESCRIPTORS = {"duration_s": "walking time", "distance_m": "distance", "speed_m_s": "speed"}
@@ -41,6 +42,7 @@ def _run(step: StepContext, settings: PrimarySettings) -> None:
 STAGE = Stage(
     name="path_descriptors",
     title="Path descriptors",
+    topic=Topic.BEHAVIOUR,
     scope=Scope.GROUP,
     version=2,
     settings=PrimarySettings,

@@ -16,6 +16,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.spatial.walks import Walk, read_walks
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spatial import DisplacementMap, displacement_autocorrelations
 from analysis.spatial.controls import MappedSignal, add_controls, correlate_maps
 
@@ -134,6 +135,7 @@ def _methods(settings: SpatialMapsSettings, summaries: Sequence[Mapping[str, Any
 STAGE = Stage(
     name="spatial_maps",
     title="Displacement autocorrelation",
+    topic=Topic.MAPS,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=SpatialMapsSettings,

@@ -15,6 +15,7 @@ from analysis.pipeline.inputs.tests import TESTS, PrimarySettings, TestCollector
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spatial.swaps import (
     arrange_swaps,
     compare_absolute_pixels,
@@ -119,6 +120,7 @@ def _methods(settings: SwapTestsSettings, summaries: Sequence[Mapping[str, Any]]
 STAGE = Stage(
     name="swap_tests",
     title="Own against swapped maps",
+    topic=Topic.MAPS,
     scope=Scope.GROUP,
     version=2,
     settings=SwapTestsSettings,

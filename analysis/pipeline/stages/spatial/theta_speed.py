@@ -17,6 +17,7 @@ from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.statistics import fit_mixed_model
 from analysis.statistics.lines import Line, fit_line
 
@@ -81,6 +82,7 @@ def _describe(line: Line) -> dict[str, float]:
 STAGE = Stage(
     name="theta_speed",
     title="Power and walking speed",
+    topic=Topic.SPEED,
     scope=Scope.GROUP,
     version=2,
     settings=ThetaSpeedSettings,

@@ -26,6 +26,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.spatial.walks import name_day
 from analysis.pipeline.study import Scope, Study, StudyRecording
+from analysis.pipeline.topics import Topic
 from analysis.recordings import read_streams
 from analysis.wording import suggest
 
@@ -159,6 +160,7 @@ def _methods(settings: WalkingIntervalsSettings, summaries: Sequence[Mapping[str
 STAGE = Stage(
     name="walking_intervals",
     title="Walking intervals",
+    topic=Topic.TRIALS,
     scope=Scope.RECORDING,
     version=1,
     settings=WalkingIntervalsSettings,

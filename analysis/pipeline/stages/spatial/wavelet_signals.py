@@ -27,6 +27,7 @@ from analysis.pipeline.stages.spatial.wavelet_signals_settings import (
     choose_channels,
 )
 from analysis.pipeline.study import Scope, StudyRecording
+from analysis.pipeline.topics import Topic
 from analysis.spectral.haar import (
     design_kaiser_highpass,
     follow_haar_coefficient,
@@ -163,6 +164,7 @@ def _methods(settings: WaveletSignalsSettings, summaries: Sequence[Mapping[str, 
 STAGE = Stage(
     name="wavelet_signals",
     title="Wavelet coefficients along the path",
+    topic=Topic.MAPS,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=WaveletSignalsSettings,

@@ -26,6 +26,7 @@ from analysis.pipeline.inputs.weights import Weights
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.spectral import Spectra, compute_spectra
 from analysis.spectral.alpha import (
     compute_epoch_power,
@@ -210,6 +211,7 @@ def _methods(settings: AlphaSettings, summaries: Sequence[Mapping[str, Any]]) ->
 STAGE = Stage(
     name="alpha_components",
     title="Occipital alpha components",
+    topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
     version=1,
     settings=AlphaSettings,

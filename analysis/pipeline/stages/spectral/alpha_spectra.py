@@ -25,6 +25,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.bands import average_densities, tabulate_band_power
 from analysis.spectral.participants import Contribution, tabulate_people
 from analysis.spectral.topographies import average_topographies, subtract_extremes
@@ -199,6 +200,7 @@ def _methods(settings: AlphaSpectraSettings, summaries: Sequence[Mapping[str, An
 STAGE = Stage(
     name="alpha_spectra",
     title="Spectra of the alpha components",
+    topic=Topic.POWER,
     scope=Scope.GROUP,
     version=2,
     settings=AlphaSpectraSettings,

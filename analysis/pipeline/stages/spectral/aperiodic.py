@@ -28,6 +28,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Outlook, Stage, setting
 from analysis.pipeline.stages.spectral.spectra import SPECTRA
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.aperiodic import SpectrumFit, fit_spectrum
 from analysis.spectral.band_tests import describe_unequal_time
 from analysis.spectral.bands import average_densities
@@ -218,6 +219,7 @@ def _methods(settings: AperiodicSettings, summaries: Sequence[Mapping[str, Any]]
 STAGE = Stage(
     name="aperiodic",
     title="Periodic and aperiodic power",
+    topic=Topic.POWER,
     scope=Scope.GROUP,
     version=1,
     settings=AperiodicSettings,

@@ -36,6 +36,7 @@ from analysis.pipeline.stage import Outlook, Stage, setting
 from analysis.pipeline.stages.spectral.band_power_figures import save_band_power, save_spectra
 from analysis.pipeline.stages.spectral.spectra import SPECTRA
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.band_tests import (
     compare_band_power,
     describe_unequal_time,
@@ -256,6 +257,7 @@ def _methods(settings: BandPowerSettings, summaries: Sequence[Mapping[str, Any]]
 STAGE = Stage(
     name="band_power",
     title="Band power",
+    topic=Topic.POWER,
     scope=Scope.GROUP,
     version=2,
     settings=BandPowerSettings,

@@ -33,6 +33,7 @@ from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.spectral.ersp_settings import ErspSettings, describe_methods
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral import TrialPower, Wavelets, compute_ersp, compute_trial_power, make_wavelets
 from analysis.spectral.ersp import pool_trial_power
 from analysis.spectral.ersp_counts import TrialMean, average_in_sets, average_with_coherence
@@ -258,6 +259,7 @@ def _save_overview(step: StepContext, pooled: TrialPower, axes: _Axes, n_compone
 STAGE = Stage(
     name="ersp",
     title="Event-related spectral perturbation",
+    topic=Topic.ERSP,
     scope=Scope.PARTICIPANT,
     version=5,
     settings=ErspSettings,

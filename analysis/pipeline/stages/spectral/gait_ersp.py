@@ -26,6 +26,7 @@ from analysis.pipeline.inputs.weights import (
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.cycles import choose_usual_cycles, compute_cycle_power
 from analysis.spectral.ersp import pool_trial_power
 from analysis.spectral.wavelets import make_wavelets
@@ -125,6 +126,7 @@ def _methods(settings: GaitErspSettings, summaries: Sequence[Mapping[str, Any]])
 STAGE = Stage(
     name="gait_ersp",
     title="Power over the gait cycle",
+    topic=Topic.ERSP,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=GaitErspSettings,

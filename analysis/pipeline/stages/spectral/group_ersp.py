@@ -49,6 +49,7 @@ from analysis.pipeline.stages.spectral.group_ersp_settings import (
     describe_methods,
 )
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.cycles import compute_participant_cycle_ersps
 from analysis.spectral.ersp_baselines import Baseline, Ersps, refer_to_baselines
 from analysis.spectral.ersp_tests import (
@@ -287,6 +288,7 @@ def _save_source(
 def _declare(prefix: str, title: str, measure: Measure, *more: Output, **own: Any) -> Stage:
     return Stage(
         title=title,
+        topic=Topic.ERSP,
         scope=Scope.GROUP,
         version=3,
         needs_by_settings=lambda settings: source_needs(settings, measure),

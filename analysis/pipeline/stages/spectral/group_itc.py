@@ -37,6 +37,7 @@ from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope
+from analysis.pipeline.topics import Topic
 from analysis.spectral.coherence import score_against_chance
 from analysis.spectral.ersp_tests import GroupMap
 from analysis.spectral.participants import PerPerson, average_components
@@ -157,6 +158,7 @@ def _declare(kind: str, settings: type[ClusterItcSettings]) -> Stage:
     return Stage(
         name=f"{kind}_itc",
         title=title,
+        topic=Topic.COHERENCE,
         scope=Scope.GROUP,
         version=1,
         settings=settings,

@@ -41,6 +41,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.spectral import Spectra, compute_spectra
 from analysis.spectral.spectra import pool_spectra
 
@@ -177,6 +178,7 @@ def _methods(settings: SpectraSettings, summaries: Sequence[Mapping[str, Any]]) 
 STAGE = Stage(
     name="spectra",
     title="Spectra",
+    topic=Topic.POWER,
     scope=Scope.PARTICIPANT,
     version=2,
     settings=SpectraSettings,

@@ -16,6 +16,7 @@ from analysis.pipeline.inputs.tests import TESTS, PrimarySettings, TestCollector
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, Supply, SupplyRequest, setting
 from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.topics import Topic
 from analysis.recordings import find_participant_column, match_participants
 from analysis.statistics import find_missing_cells
 from analysis.statistics.by_name import TestPlan, correct_together, run_post_hoc, run_test
@@ -200,6 +201,7 @@ def _methods(settings: QuestionnaireSettings, summaries: Sequence[Mapping[str, A
 STAGE = Stage(
     name="questionnaire",
     title="Questionnaire",
+    topic=Topic.QUESTIONNAIRES,
     scope=Scope.GROUP,
     version=2,
     settings=QuestionnaireSettings,
