@@ -3,6 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 RUN python -m venv /opt/mobi
 COPY pyproject.toml README.md requirements.lock /src/
 COPY analysis /src/analysis
+COPY docs /src/docs
 COPY frontend /src/frontend
 COPY mobi_portal /src/mobi_portal
 COPY workers /src/workers

@@ -13,6 +13,7 @@ from frontend.views import (
     components,
     confirming,
     labs,
+    manual,
     new_run,
     publishing,
     recipes,
@@ -57,6 +58,8 @@ PAGES: dict[str, tuple[str, type[Page]]] = {
     "brain": ("brain-surface", clusters.BrainSurface),
     "published": ("published/<slug:link>", publishing.Published),
     "gallery": ("gallery", publishing.Gallery),
+    "manual": ("manual/<slug:name>", manual.Manual),
+    "manual_picture": ("manual/images/<path:name>", manual.Picture),
     "labs": ("labs", labs.Labs),
     "lab": ("labs/<slug:slug>", labs.Members),
     "audit": ("labs/<slug:slug>/audit", labs.AuditTrail),
@@ -107,4 +110,8 @@ sign_in = [
 ]
 
 urlpatterns = [path(route, page.as_view(), name=name) for name, (route, page) in PAGES.items()]
+# Without a page's name, the manual opens at the README.
+urlpatterns += [
+    path(route, manual.Manual.as_view(), name="manual") for route in ("manual", "manual/")
+]
 urlpatterns += sign_in

@@ -28,7 +28,12 @@ def write_reference() -> str:
         users = [key for key, r in recipes.items() if any(e.stage is stage for e in r.stages)]
         parts += _describe(name, stage, users)
     parts += ["## Overrides", "Not a stage: what [import](preparing-data.md) can be told."]
-    return "\n\n".join([*parts, *_table(Overrides)]) + "\n"
+    return "\n\n".join([*parts, *_table("overrides", Overrides)]) + "\n"
+
+
+def setting_anchor(stage: str, setting: str) -> str:
+    """The anchor of a setting's row, as in `ica.max_iter`. An override's stage is `overrides`."""
+    return f"{stage}.{setting}".replace("[]", "")
 
 
 def _describe(name: str, stage: Stage, recipes: list[str]) -> Iterator[str]:
@@ -39,16 +44,16 @@ def _describe(name: str, stage: Stage, recipes: list[str]) -> Iterator[str]:
         + (f"Makes {made}. " if made else "")
         + (f"In {', '.join(recipes)}." if recipes else "No shipped recipe lists it.")
     )
-    yield from _table(stage.settings)
+    yield from _table(name, stage.settings)
 
 
-def _table(model: type[BaseModel]) -> Iterator[str]:
+def _table(stage: str, model: type[BaseModel]) -> Iterator[str]:
     schema, defaults = model.model_json_schema(), model().model_dump(mode="json")
-    if rows := list(_rows(schema, schema.get("$defs", {}), defaults, "")):
+    if rows := list(_rows(stage, schema, schema.get("$defs", {}), defaults, "")):
         yield "\n".join(["| Setting | Default | Meaning | Source |", "|---|---|---|---|", *rows])
 
 
-def _rows(model: _Schema, models: _Schema, defaults: Any, prefix: str) -> Iterator[str]:
+def _rows(stage: str, model: _Schema, models: _Schema, defaults: Any, prefix: str) -> Iterator[str]:
     for name, field in model.get("properties", {}).items():
         default = defaults[name] if isinstance(defaults, dict) else field.get("default")
         inner, brackets = _nested_model(field, models)
@@ -57,7 +62,7 @@ def _rows(model: _Schema, models: _Schema, defaults: Any, prefix: str) -> Iterat
         choices = [c for part in (field, *field.get("anyOf", ())) for c in part.get("enum", ())]
         one_of = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
         cells = (
-            f"`{prefix}{name}`",
+            f'<a id="{setting_anchor(stage, prefix + name)}"></a>`{prefix}{name}`',
             f"{shown} {field.get('x-unit', '')}".strip(),
             field.get("description", "") + one_of,
             field.get("x-source", ""),
@@ -65,7 +70,7 @@ def _rows(model: _Schema, models: _Schema, defaults: Any, prefix: str) -> Iterat
         yield "| " + " | ".join(" ".join(c.replace("|", "\\|").split()) for c in cells) + " |"
         if inner is not None:
             within = default if is_group else None
-            yield from _rows(inner, models, within, f"{prefix}{name}{brackets}.")
+            yield from _rows(stage, inner, models, within, f"{prefix}{name}{brackets}.")
 
 
 def _nested_model(field: _Schema, models: _Schema) -> tuple[_Schema | None, str]:

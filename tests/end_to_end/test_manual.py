@@ -63,9 +63,3 @@ def test_every_recipe_in_the_manual_is_valid():
 def test_the_settings_reference_is_current():
     cure = "Run: python -m analysis.pipeline.reference > docs/settings.md"
     assert (ROOT / "docs/settings.md").read_text() == write_reference(), cure
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_link_leads_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,59 @@
+"""Which pages and pictures the manual has. A name is looked up among them, and is never a path."""
+
+import posixpath
+import re
+from functools import cache, partial
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from django.urls import reverse
+
+from frontend.manual.rendering import Document, render_markdown
+
+FRONT_PAGE = ""
+PICTURE_TYPES = {".png": "image/png", ".jpg": "image/jpeg", ".webp": "image/webp"}
+_ROOT = Path(__file__).parent
+
+
+@cache
+def list_pages() -> dict[str, Path]:
+    """Each page's file by the page's name, in the order of the README's table of pages."""
+    front = _ROOT / "README.md"
+    files = {path.stem: path for path in sorted((_ROOT / "docs").glob("*.md"))}
+    table = front.read_text(encoding="utf-8").rpartition("\n## Manual\n")[2]
+    listed = {
+        name: files[name] for name in re.findall(r"docs/([\w-]+)\.md", table) if name in files
+    }
+    return {FRONT_PAGE: front} | listed | files
+
+
+@cache
+def list_pictures() -> dict[str, Path]:
+    folder = _ROOT / "docs" / "images"
+    files = (path for path in folder.rglob("*") if path.suffix in PICTURE_TYPES)
+    return {path.relative_to(folder).as_posix(): path for path in files}
+
+
+@cache
+def read_page(name: str) -> Document:
+    text = list_pages()[name].read_text(encoding="utf-8")
+    return render_markdown(text, address=partial(_find_address, "docs" if name else ""))
+
+
+def page_address(name: str = FRONT_PAGE, anchor: str = "") -> str:
+    return reverse("manual", args=[name] if name else []) + (f"#{anchor}" if anchor else "")
+
+
+def _find_address(folder: str, target: str) -> str | None:
+    """Where the portal serves what a page in `folder` links to. It serves no source file."""
+    link = urlsplit(target)
+    if link.scheme or not link.path:
+        return target
+    path = posixpath.normpath(posixpath.join(folder, link.path))
+    if path == "README.md":
+        return page_address(FRONT_PAGE, link.fragment)
+    if page := re.fullmatch(r"docs/([\w-]+)\.md", path):
+        return page_address(page[1], link.fragment)
+    if path.startswith("docs/images/"):
+        return reverse("manual_picture", args=[path.removeprefix("docs/images/")])
+    return None
