@@ -2,12 +2,14 @@
 
 import posixpath
 import re
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from django.urls import reverse
 
+from frontend.manual.python_reference import list_reference_pages, write_index
 from frontend.manual.rendering import Document, render_markdown
 
 FRONT_PAGE = ""
@@ -16,15 +18,22 @@ _ROOT = Path(__file__).parent
 
 
 @cache
-def list_pages() -> dict[str, Path]:
+def list_files() -> dict[str, Path]:
     """Each page's file by the page's name, in the order of the README's table of pages."""
     front = _ROOT / "README.md"
     files = {path.stem: path for path in sorted((_ROOT / "docs").glob("*.md"))}
     table = front.read_text(encoding="utf-8").rpartition("\n## Manual\n")[2]
-    listed = {
-        name: files[name] for name in re.findall(r"docs/([\w-]+)\.md", table) if name in files
-    }
-    return {FRONT_PAGE: front} | listed | files
+    listed = re.findall(r"docs/([\w-]+)\.md", table)
+    return {FRONT_PAGE: front} | {name: files[name] for name in listed if name in files} | files
+
+
+@cache
+def list_pages() -> dict[str, Callable[[], str]]:
+    """What gives each page's Markdown: the files, and then the Python reference."""
+    pages = {name: partial(path.read_text, encoding="utf-8") for name, path in list_files().items()}
+    introduction = pages["python"]
+    index = {"python": lambda: f"{introduction()}\n{write_index()}"}
+    return {**pages, **index, **list_reference_pages()}
 
 
 @cache
@@ -36,7 +45,7 @@ def list_pictures() -> dict[str, Path]:
 
 @cache
 def read_page(name: str) -> Document:
-    text = list_pages()[name].read_text(encoding="utf-8")
+    text = list_pages()[name]()
     return render_markdown(text, address=partial(_find_address, "docs" if name else ""))
 
 

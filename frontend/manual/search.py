@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from frontend.manual.pages import list_pages, page_address, read_page
+from frontend.manual.pages import list_files, list_pages, page_address, read_page
 
 _MAX_WORDS = 10
 _EXCERPT = 220
@@ -31,8 +31,8 @@ def search_manual(query: str) -> list[Hit]:
             if all(scores):
                 excerpt = _cut_around(text, folded.find(words[0]))
                 address = page_address(name, section.anchor)
-                # A single setting comes after the sections that explain its subject.
-                score = sum(scores) * (2 if section.level else 1)
+                # A setting or a function comes after the sections that explain its subject.
+                score = sum(scores) * (3 if section.level and name in list_files() else 1)
                 hits.append(Hit(address, page.title, section.title, excerpt, score))
     return sorted(hits, key=lambda hit: -hit.score)
 

@@ -21,12 +21,13 @@ class Manual(Page):
     def context(self) -> dict[str, Any]:
         query = self.request.GET.get("find", "").strip()
         document = pages.read_page(self.name)
+        listed = self.name if self.name in pages.list_files() else "python"
         return {
             "document": document,
             "headings": [section for section in document.sections if section.level == 2],
             "contents": [
-                (pages.page_address(name), pages.read_page(name).title, name == self.name)
-                for name in pages.list_pages()
+                (pages.page_address(name), pages.read_page(name).title, name == listed)
+                for name in pages.list_files()
             ],
             "query": query,
             "hits": self.paginate(search_manual(query), 20),

@@ -71,6 +71,7 @@ class Connection:
         self._http.close()
 
     def get(self, path: str, /, **query: Any) -> Any:
+        """The JSON of a route. The keywords are its query."""
         return self.request("GET", path, params=query).json()
 
     def list(self, path: str, /, **query: Any) -> Iterator[dict[str, Any]]:
@@ -82,10 +83,12 @@ class Connection:
             page, more = page + 1, bool(found["next"])
 
     def post(self, path: str, /, **body: Any) -> Any:
+        """Send the keywords as JSON, and return the answer, or None if it is empty."""
         response = self.request("POST", path, json=body)
         return response.json() if response.content else None
 
     def patch(self, path: str, /, **body: Any) -> Any:
+        """Change the fields that the keywords name, and return the changed row."""
         return self.request("PATCH", path, json=body).json()
 
     def delete(self, path: str, /) -> None:

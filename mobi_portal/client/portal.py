@@ -23,6 +23,12 @@ _LONGEST_POLL_S = 2.0
 
 
 class Client(Connection):
+    """A portal at `url`, used with `token`. They default to MOBI_URL and MOBI_TOKEN.
+
+    `link` reads a published run. `get`, `list`, `post`, `patch`, `delete` and `download` take a
+    path relative to /api/v1/, and so reach every route. A refusal raises `ApiError`.
+    """
+
     def ensure_study(self, lab: str, name: str, *, description: str = "") -> Json:
         """The lab's study of this name, or the one that it contributes to; else a new one."""
         labs = [row["slug"] for row in self.list("labs")]

@@ -8,9 +8,11 @@ from urllib.parse import unquote, urlsplit
 import pytest
 from django.urls import reverse
 
+import analysis.recordings
 from analysis.pipeline.reference import setting_anchor
 from analysis.pipeline.registry import all_stages
 from frontend.manual.pages import list_pages, list_pictures, page_address, read_page
+from frontend.manual.python_reference import format_docstring
 from frontend.manual.rendering import render_markdown
 from frontend.manual.search import search_manual
 
@@ -96,3 +98,32 @@ def test_the_header_leads_to_the_manual_and_its_search_to_a_setting(client):
     nothing = client.get("/manual/", {"find": "backup <b>zzz"}).text
     assert "No section holds all these words" in nothing
     assert "<b>zzz" not in nothing
+
+
+def test_the_python_reference_has_what_is_exported_and_every_stage():
+    assert 'href="/manual/python-spectral"' in read_page("python").html
+    text = {s.title: " ".join(s.lines) for s in read_page("python-recordings").sections}
+    assert set(analysis.recordings.__all__) <= text.keys()
+    call = "read_recording(path, *, overrides=None, root=None, preload=True) -> Recording"
+    assert call in text["read_recording"]
+    assert "preload: Read the EEG's samples now." in text["read_recording"]
+    assert "ClusterMassTest" in [s.title for s in read_page("python-statistics").sections]
+    assert {"clientwait", "clientlist"} <= set(find_anchors(read_page("python-client").html))
+    stages = {s.title: s.lines for s in read_page("python-stages").sections[1:]}
+    assert stages.keys() == all_stages().keys()
+    assert "analysis.pipeline.stages.preprocessing.ica" in stages["ica"][-1]
+
+
+def test_the_sections_of_a_docstring_become_lists():
+    docstring = """Scale.
+
+    Args:
+        data: Shape (signals, samples),
+            unit: volts.
+
+    Source:
+        Ours: no paper.
+    """
+    html = render_markdown(format_docstring(docstring), address=str).html
+    assert "<li><code>data</code>: Shape (signals, samples),\nunit: volts.</li>" in html
+    assert "<p>Ours: no paper.</p>" in html
