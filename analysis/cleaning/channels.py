@@ -44,6 +44,22 @@ def score_channels(
     The scores do not depend on the recording's reference. With under `MIN_INSPECTED_S` to look at,
     only marked and flat channels are found.
 
+    These rules are ours:
+
+    - Channels are judged under an average reference that leaves out the wild ones.
+    - A loud channel must also have 3 times the median channel's amplitude, and either twice that of
+      its 3 nearest neighbours or 10 times the median. Blinks reach the neighbours too.
+    - Under 56 channels, amplitude or noise must also differ threefold from the median channel's.
+      Otherwise eyes-closed alpha condemns O2.
+    - Under 28 channels there is no RANSAC, which rejected up to 8 of 19 real channels, and
+      correlation is measured in windows of 4 s. BeMoBIL's rule then gives way to PREP's.
+    - Under 56 channels, a window also passes BeMoBIL's rule if regression on the 8 nearest
+      neighbours predicts it. RANSAC cannot predict a sparse cap's channel that lies right over a
+      source.
+    - Neck electrodes are compared only with each other, for amplitude and noise, since they are
+      meant to record local muscle.
+    - For APP, which judges under its biweight reference, only low correlations are outliers.
+
     Args:
         recording: From `downsample`. All but APP need the channels' positions.
         method: Whose criteria to apply. BeMoBIL's give way to PREP's on the neck and, with

@@ -1,4 +1,9 @@
-"""How independent a decomposition's components are (Delorme et al. 2012). All values are nats."""
+"""How independent a decomposition's components are (Delorme et al. 2012). All values are nats.
+
+With N samples, a histogram has round(3 log₂(1 + N/10)) bins. A few huge samples widen every bin, so
+leave out bad segments first. Estimates keep a bias that depends on N, so compare them only at
+similar N.
+"""
 
 import numpy as np
 

@@ -2,6 +2,11 @@
 
 A significant effect is suspect if taking away as much as the artifact can be leaves under half of
 its sum of squares. One that is not significant is suspect if the artifact can be as large as it.
+
+A small drop is suspect too, since the removal itself could have caused it. Where 80% of a
+condition's power can be artifact, that can explain a rise of any size. Saccades are judged by the
+background between their spikes, since their threshold is crossed more often where muscle swells.
+Blinks are judged by the sway of the vertical EOG.
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -53,6 +53,11 @@ def simulate_movement_artifact(
 ) -> MovementArtifact:
     """The artifact of a walk, and what sensors see of its causes.
 
+    Five scalp patterns and three single electrodes follow the head, late and not quite in
+    proportion, and drift by 15% within minutes. The cables sway at their own pace, which only the
+    noise electrodes see. No sensor sees the rattle of the cap. Four neck muscles and the face swell
+    after each heel strike. Every part grows with speed, and reaches the EOG too.
+
     Args:
         rng: Draws what differs between recordings.
         gait: The steps. There must be a few strides.

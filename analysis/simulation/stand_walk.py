@@ -96,6 +96,10 @@ def simulate_stand_walk(
 ) -> StandWalk:
     """Plant a walk, its artifact and two effects on one person's real EEG.
 
+    The EEG is cut into pieces of about 30 s. Of two neighbouring pieces one is walked and one is
+    stood, so both conditions get the same kind of EEG, and each seed is another fair study. The
+    planted eyes ignore walking, and the background's own blinks do not reach the EOG.
+
     Args:
         rng: The source of all random draws. A study gives its person number i, counted from 0,
             `np.random.default_rng([seed, i])`.

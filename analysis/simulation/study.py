@@ -48,6 +48,10 @@ def simulate_study(
     A person depends only on the seed and on their number, so a larger study holds a smaller one,
     and two effect sizes differ in nothing else.
 
+    The folder `truth/` has the arguments in `simulation.json`, each person's sources in
+    `sources.tsv`, their maps in `scalp_maps.tsv`, and tables of what the paradigm planted. Import
+    skips it.
+
     Args:
         paradigm: One of the names in `PARADIGMS`.
         out: A new or empty folder.

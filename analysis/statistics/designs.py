@@ -1,4 +1,10 @@
-"""Any design for any measure: factors within participants, and groups and covariates between."""
+"""Any design for any measure: factors within participants, and groups and covariates between.
+
+In a stage's full design, bands and frequencies are corrected together, separately for each effect,
+and no post hoc tests follow. The `estimate` of a map is the mean in its heaviest cluster. A factor
+of which each person has only one level is left out: to test it, make it a column of the
+participants table and name that `between`.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -137,6 +137,8 @@ def pointwise_permutation_test(
 ) -> PointwiseTest:
     """Test each point of maps of differences against zero, by two-sided sign flips.
 
+    It needs many permutations, since the FDR over a map looks for p values far below 0.05.
+
     Args:
         differences: Shape (participants, ...), one map each, in any unit. A point at which someone
             has no finite value is not tested.

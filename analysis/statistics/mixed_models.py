@@ -44,6 +44,9 @@ def fit_mixed_model(
     Fits are by maximum likelihood, and each participant has an intercept. Factors sum to zero and
     covariates are centred, so a main effect holds at the others' average.
 
+    A test gets a caveat where it cannot hold its rate: without the term's random slope, with fewer
+    than 10 × (df + 1) participants, or where one row for each cell makes it assume sphericity.
+
     Args:
         table: A tidy table, with several rows for each participant. They are not averaged.
         value: The column of numbers to explain, in any unit.

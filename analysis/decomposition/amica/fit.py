@@ -119,6 +119,18 @@ def fit_amica(
     Each source is a mixture of three generalized Gaussians. Stretches in which no channel moves are
     left out.
 
+    The rank is measured, so flat, bridged and interpolated channels and an average reference do no
+    harm. Data that were quantized after re-referencing, as in an EDF file, measure as full rank:
+    give `rank` then. It is an error to have NaN, or fewer samples than components² or than 20 ×
+    components.
+
+    Which samples are rejected depends on the model at that moment, so either schedule takes the
+    published steps until the last pass. Likelihoods from before and after a pass are over different
+    samples, and all of them depend on the data's unit. Gains under about 1e-8 are float32 rounding.
+
+    The likelihood has local maxima, so seeds differ. Sources with two sharp modes, such as
+    sinusoids, can stay mixed in pairs, and such a fit has a lower likelihood than another seed's.
+
     Args:
         data: Shape (channels, samples), in any one unit. It is not changed.
         max_iter: The most iterations. Each is one pass over the samples.

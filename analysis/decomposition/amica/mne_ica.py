@@ -12,6 +12,9 @@ from analysis.private_api import name_components
 def make_mne_ica(fit: AmicaFit, info: mne.Info) -> ICA:
     """Wrap an AMICA fit as an `mne.preprocessing.ICA`.
 
+    Called directly on the result, mne-icalabel warns that it was designed for extended Infomax.
+    `label_components` is the usual way to label it.
+
     Args:
         fit: From `fit_amica`, on data in MNE's units (volts).
         info: Describes exactly the channels that were fitted, in order.

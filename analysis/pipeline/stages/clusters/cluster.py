@@ -1,4 +1,18 @@
-"""Clusters of components across participants, ranked for regions of interest."""
+"""Clusters of components across participants, ranked for regions of interest.
+
+Delaux et al. (2021) give no rule for the number of clusters, but to stay below the number of
+components a participant. With `further_rois`, no component is in two clusters. The ranking favours
+one component per participant, so it can leave out components that most solutions include.
+
+In `cluster_designs`, `score` is Equation S1. The columns that end in `var11_percent` are Equation
+S2: how far a measure of the next ten solutions lies from the best one's. `var_percent` is their
+weighted mean (Equation S3), and lower is steadier. The highest score wins, and `var_percent` breaks
+ties. Delaux took the second of two near equals by judgement: to do so, set that design's values and
+turn the search off.
+
+A control cluster is named from its mean map, such as "vertical eye" or "left neck". The name is a
+hint, to be checked against the map.
+"""
 
 from collections.abc import Iterator, Sequence
 

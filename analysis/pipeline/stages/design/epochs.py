@@ -1,4 +1,13 @@
-"""Cleans a participant's trials, by Gramann's (2021) Methods III."""
+"""Cleans a participant's trials, by Gramann's (2021) Methods III.
+
+A gap or a marked span drops a trial, or its baseline, if it lies within the wavelets' reach. Only
+brain components are ranked, so that blinks cost no trials. With fewer trials than components, the
+Mahalanobis distance is left out of the ranking, with a warning.
+
+Whole epochs are ranked, once for both trials and baselines. Ranking the short baselines alone would
+remove their largest values, and bias every ERSP upwards. Keeping the baselines of the removed
+trials, as the paper's counts suggest that it did, would bias it downwards.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict

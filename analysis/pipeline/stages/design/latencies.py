@@ -1,4 +1,7 @@
-"""The latencies that everyone's trials are warped to."""
+"""The latencies that everyone's trials are warped to.
+
+They are the medians of the participants' median latencies, pooled over conditions.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

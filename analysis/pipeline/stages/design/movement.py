@@ -1,4 +1,9 @@
-"""A recording's kinematics, and its movements' onsets and offsets as events."""
+"""A recording's kinematics, and its movements' onsets and offsets as events.
+
+It adds the events `movement_onset` and `movement_offset`, which `trials.events` can name. An edge
+that lost tracking hides gives no event. In someone who moves for over 35% of the time, a movement
+whose peak stays under the default percentile is missed.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

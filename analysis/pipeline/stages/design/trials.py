@@ -1,4 +1,10 @@
-"""Trials from a participant's events, with their factors. It looks at no signal."""
+"""Trials from a participant's events, with their factors. It looks at no signal.
+
+A pattern matches the whole label, so `1` does not match `11`. Of the flags only `(?i)` is
+supported, and a pattern that takes too long is refused. Markers that match the first pattern at the
+same instant start one trial, and pool their groups. In a table of factors, trials count from 1 in
+each recording, dropped ones included.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self

@@ -1,4 +1,17 @@
-"""A participant's event-related potentials in each condition, for components and channels."""
+"""A participant's event-related potentials in each condition, for components and channels.
+
+Artifact components are subtracted, the channels get their reference, and the continuous signals are
+filtered. Each trial then loses the mean of its baseline. Under the recorded reference, what the
+removed components add to every channel alike is found by regression and subtracted too.
+
+A regression leaves out the epochs of rejected trials. Trials that were not selected get a response
+of their own, which is not shown. A covariate is centred for each participant, and its response is
+the slope in µV per unit. A further response loses its mean over the part of the baseline that its
+`time_s` covers, so one that starts at 0 has no baseline.
+
+`erp_terms` says how many times overlap multiplies the variance of each response, at its worst
+moment. Above 10 the run warns.
+"""
 
 from collections.abc import Iterable
 from dataclasses import astuple, replace

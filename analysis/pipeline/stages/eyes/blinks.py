@@ -1,4 +1,10 @@
-"""A participant's blinks, found with one threshold in all their recordings."""
+"""A participant's blinks, found with one threshold in all their recordings.
+
+The automatic threshold is a fifth of the typical blink's height, and at least 5 robust SD of the
+signal above 4 Hz. A blink is timed at its peak. The rule of Cao et al. (2020) on a blink's shape
+refuses those under about twice the threshold, and the run warns when over a third of the crossings
+are refused.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal

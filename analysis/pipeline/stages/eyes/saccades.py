@@ -1,4 +1,10 @@
-"""A participant's saccades, from the radial EOG of each block."""
+"""A participant's saccades, from the radial EOG of each block.
+
+True spikes all point the same way, and half of the false ones are reversed. Where over a quarter of
+a condition's are reversed, the tests that rest on saccades get a caveat. Weak spikes and rates
+under 200 Hz set that off too, but an artifact that always has the same shape does not. Over a tenth
+gives a milder warning, which the muscle of walking often does.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

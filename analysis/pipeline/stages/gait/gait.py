@@ -1,4 +1,9 @@
-"""A recording's steps, heel strikes and toe-offs."""
+"""A recording's steps, heel strikes and toe-offs.
+
+Contacts come from heel and toe markers, also on a treadmill, or from an IMU on each foot in any
+mounting. They are added to the events, as `left_heel_strike` and so on. The feet's velocity alone
+gives steps, but no contacts. The trunk's speed is used only with the feet.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,8 @@
-"""The control for alpha by step phase: does the electrodes' impedance follow the steps too?"""
+"""The control for alpha by step phase: does the electrodes' impedance follow the steps too?
+
+This is Figure 4 of Cao et al. (2020). Impedance is given as the carrier's squared amplitude in µV²,
+since the factor to kΩ belongs to the amplifier. Analyse a separate cohort as a study of its own.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,12 @@
-"""Measures and removes what movement puts into a participant's EEG, before the ICA."""
+"""Measures and removes what movement puts into a participant's EEG, before the ICA.
+
+The steps are the heel strikes that the stage `gait` found, or a recording's own events, even if
+only one foot has them. Steps from the head or the trunk can be off by up to 0.1 s, by a different
+amount in each person. The regression on sensors also works where nobody walks.
+
+Less of the artifact goes where it is far weaker than the EEG, or where the sensor is slow or lags
+by more than `lag_s`.
+"""
 
 from collections.abc import Sequence
 from typing import Any

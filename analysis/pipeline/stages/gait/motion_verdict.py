@@ -1,4 +1,14 @@
-"""One verdict for the group: how much of its EEG can still be movement artifact."""
+"""One verdict for the group: how much of its EEG can still be movement artifact.
+
+`bound_artifact` names the traces that count. A quarter of the step-locked artifact that was
+subtracted is taken to remain. If it was left in, all of it and a quarter more counts. Where the EEG
+is shaken as in walking but has no steps, all of its power counts. A participant without recorded
+movement is taken to have as much artifact as the others had before its removal.
+
+The tests of `spatial-theta`, of coherence, and of `statistics` on a table of EEG measures get this
+verdict. So do ERPs, unless their trials ignore the steps, in which case the artifact averages out
+and they are clear.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict

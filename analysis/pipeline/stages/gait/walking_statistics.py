@@ -1,4 +1,10 @@
-"""The group's means and randomization ANOVAs, for each measure that the study has."""
+"""The group's means and randomization ANOVAs, for each measure that the study has.
+
+These are Figures 2, 3C and 5 of Cao et al. (2020). The column `family` tells the ANOVAs from their
+simple effects and pairs. For those, `p` is uncorrected as in the paper, and `p_corrected` is
+corrected within a measure and family. Someone who lacks a cell is left out of that ANOVA, and phase
+is then also tested with the conditions pooled.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

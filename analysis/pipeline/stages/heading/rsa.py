@@ -1,4 +1,9 @@
-"""Whether a source's amplitude follows speed: our slope test, and Gramann's (2021) RSA."""
+"""Whether a source's amplitude follows speed: our slope test, and Gramann's (2021) RSA.
+
+Neither of the paper's tests isolates speed. Ranked distances are above zero by construction, and
+shuffling mixes bands of unequal variance, so both find fields in 1/f noise. The slopes are tested
+by flipping their signs, with the FDR controlled within a cluster.
+"""
 
 import math
 import zlib

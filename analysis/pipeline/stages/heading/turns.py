@@ -1,4 +1,9 @@
-"""Each trial's heading error and reaction time, and the trials from stimulus to movement offset."""
+"""Each trial's heading error and reaction time, and the trials from stimulus to movement offset.
+
+It follows Supplementary Methods II of Gramann et al. (2021). Errors are mirrored by the measured
+direction, and turns against the stimulus are left out. Beside the paper's four rules for reaction
+times, lost tracking also drops a trial. A trial with no whole movement gives no baseline either.
+"""
 
 from analysis.movement import trial_turns
 from analysis.pipeline.context import StepContext

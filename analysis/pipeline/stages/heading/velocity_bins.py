@@ -1,4 +1,9 @@
-"""Each component's amplitude by band and by the speed of turning: Gramann's (2021) Methods IV."""
+"""Each component's amplitude by band and by the speed of turning: Gramann's (2021) Methods IV.
+
+The paper's "fourth order" is taken as the filter's design order, run forwards and backwards. Either
+a marker or 5° of yaw spoils a baseline, and trials within 0.5 s of a gap are dropped. Dropping the
+trials of highest amplitude shifts all the matrices' amplitudes a little below baseline.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""The group's arm choices, strategies and times to goal, and the cut-off for overlong trials."""
+"""The group's arm choices, strategies and times to goal, and the cut-off for overlong trials.
+
+These are Figure S1 and Table S1 of Delaux et al. (2021). Time to goal runs from the start until
+arrival in either arm.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal

@@ -1,4 +1,12 @@
-"""A participant's way through the maze in each trial, and the arm that they chose."""
+"""A participant's way through the maze in each trial, and the arm that they chose.
+
+With zones 1 to 3 in each arm and a junction C, the events start, walk, S2, S3, C, F3, F2 and F1
+bound the seven zones of Table S2 in Delaux et al. (2021). The first of those zones is `still`.
+
+A trial is dropped if it starts in another zone, skips one, enters a second arm, goes back for too
+long, does not arrive, is walking at its start, or loses tracking. Without end markers a trial may
+last until the next, and `trials.event_names` must be `[start]`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

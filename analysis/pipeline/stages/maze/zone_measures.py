@@ -1,4 +1,10 @@
-"""Behaviour in each zone: of a participant's kept trials, and then the group's means."""
+"""Behaviour in each zone: of a participant's kept trials, and then the group's means.
+
+These are Figure S2 of Delaux et al. (2021), who count a landmark's time on the screen. Here neither
+its size nor the head's pitch counts. The run warns when the head points more than 30° from where it
+goes, and suggests a `facing_deg`. The group's tables have a column `strategy`, which an ANOVA can
+take as `between` if everyone is analysed.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,14 @@
-"""Planned measures of the ERP and the ERSP: one value for each participant, and their tests."""
+"""Planned measures of the ERP and the ERSP: one value for each participant, and their tests.
+
+Holm's correction runs over the windows and conditions, or the windows and contrasts, of one source.
+A source's tests are suspect if it has movement artifact in any window's band, or if its ERP's tests
+would be.
+
+In `measures`, the `value` of power is under the common baseline and is matched for the number of
+trials, and `against_baseline` is under the condition's own. An ERP's `standardized_error` is the SD
+of its trials' values over the root of their number (Luck et al. 2021). In `trial_measures`, power
+is in dB against the mean of that participant's baselines.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,19 @@
-"""Downsampling, line noise, bad channels and the reference, for one cap placement."""
+"""Downsampling, line noise, bad channels and the reference, for one cap placement.
+
+Those EEG, EOG, ECG and EMG channels are kept that all the placement's recordings have. A measured
+rate such as 499.987 Hz is resampled exactly, so events keep their times. The high-pass comes before
+line noise and bad channels, and not after them as in Delaux et al. (2021), so that offsets and
+drifts reach neither.
+
+Gaps, marked spans and stretches in which most channels are flat are set to zero and annotated. Each
+stretch between them is filtered on its own, so a step across a gap does not ring. A channel that
+lacks under 1% of its time is held at its last value there.
+
+A recording has line noise if a tenth of its channels show a peak of 3 dB. Zapline's filters are
+fitted once for each recording, and remove at most a quarter as many components as there are
+channels. A peak where mains would fold to, such as 40 Hz at a rate of 100 Hz, gets a warning and
+stays, since it could be a steady-state response.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict

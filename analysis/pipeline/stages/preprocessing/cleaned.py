@@ -1,4 +1,16 @@
-"""Each recording without its artifact components, for MNE and for EEGLAB."""
+"""Each recording without its artifact components, for MNE and for EEGLAB.
+
+The data keeps the rate, high-pass and average reference that cleaning gave it, and gaps hold zeros.
+EOG, ECG and EMG channels are passed through. The files hold no date and no personal field.
+
+An event whose label starts with `bad` or `edge` gets the prefix `event/`, or MNE would skip its
+data. A recording that would pass 1.8 GB is written in parts, each of which starts at 0 s.
+
+In the `.set` file, `icawinv` has the kept components' maps, `icaweights` their pseudo-inverse and
+`icasphere` the identity. `etc.ic_classification.ICLabel` has their probabilities, `dipfit` their
+dipoles, and `etc.mobi.component` and `etc.mobi.label` their numbers and labels in `components.tsv`.
+The folder `removed_activity` holds what was subtracted.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal

@@ -1,6 +1,19 @@
 """The table of components, in which a reviewer's label replaces ICLabel's.
 
 Reviews enter a run here and nowhere else, so a changed label repeats only this and what follows.
+
+A review belongs to one decomposition. After a repeated ICA it is kept where the component has the
+same variance and label probabilities.
+
+Beside `label` and the columns of `fit_dipoles`, the table has:
+
+- `p_brain` and so on, which are ICLabel's probabilities, and `iclabel_label`, the most probable
+  class;
+- `variance_explained`, the share of the variance of all components' projections, at 1–100 Hz and
+  outside bad segments;
+- `reviewed` and `review_reason`, and `moved_out`, which says why a reviewer moved it out of the
+  clusters;
+- where people walked, `step_locking_score`, `step_power_score` and `step_locked`.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,13 @@
-"""One dipole for each component, in the template head."""
+"""One dipole for each component, in the template head.
+
+The head is a three-layer boundary-element model. Its scalp and inner skull are those of MNE's
+fsaverage, whose coordinates (MNI305) lie within a few mm of MNI152. The outer skull is our choice:
+5 mm outside the inner, or halfway to the scalp where that is less. Neck electrodes are left out of
+the fit.
+
+The model is solved on first use, and kept in `MOBI_CACHE_DIR` or else in the user's cache folder.
+It is safe to delete.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

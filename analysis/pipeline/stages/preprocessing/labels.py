@@ -1,4 +1,12 @@
-"""ICLabel's probabilities, and the maps and spectra that clustering and review work from."""
+"""ICLabel's probabilities, and the maps and spectra that clustering and review work from.
+
+ICLabel sees the average-referenced map, and the activity at 1–100 Hz in the uncut recordings. Below
+a rate of 200 Hz the spectrum ends early, and its last value is repeated.
+
+Two inputs follow EEGLAB, on whose data the network was trained, and so differ from a plain call of
+mne-icalabel. Electrode angles are taken from the middle of the head, which is 4 cm above MNE's
+origin. Activity is in µV for a map of unit RMS, and ICLabel's spectrum depends on that scale.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

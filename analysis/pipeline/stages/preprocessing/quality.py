@@ -1,4 +1,10 @@
-"""The measures by which cleaning pipelines are compared (Delaux 2021, Methods S3)."""
+"""The measures by which cleaning pipelines are compared (Delaux 2021, Methods S3).
+
+They are the channels and the time that were removed, the share of brain components and the channel
+variance that they explain together, and two measures of mutual information. Those of components are
+taken on the data that the run kept. In a comparison, an overlap is what both runs removed, as a
+share of what the run that removed less did.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,14 @@
-"""The search for bad segments, with Delaux's first ICA to take the eyes out of it."""
+"""The search for bad segments, with Delaux's first ICA to take the eyes out of it.
+
+Each session and task is a condition, and loses its own share. Within a recording, the conditions
+are those of the recipe's `blocks` or `spectra` stage, so changing them repeats the search and the
+ICA. Without such a stage they are the blocks that events such as `start_walk` and `end_walk` mark,
+or else walking and standing.
+
+Time between blocks has no quota of its own, and goes if it is among the worst of all. APP's
+outliers and AMICA's unlikely samples are not balanced, but get the same warning when conditions
+lose unequal shares.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal

@@ -1,6 +1,9 @@
 """Other people's signals on a participant's paths.
 
 A group step pools the signals, so that each participant's swaps are a step of their own.
+
+Each stretch of a path gets an unbroken piece of the other person's walking. Adding or withdrawing a
+participant repeats everyone's swaps.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""Map strength by block and day, against its controls, and by frequency."""
+"""Map strength by block and day, against its controls, and by frequency.
+
+The sweep is Figure 9 of Snider et al. (2013), with paired t tests over participants. A person's
+parietal components are mapped singly, and their strengths averaged.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""An uploaded memory score: by block and item, and against map strength and ratings."""
+"""An uploaded memory score: by block and item, and against map strength and ratings.
+
+These are Figures 7B, 8B and 10 of Snider et al. (2013). For interest, the paper's degrees of
+freedom are those of an ordinary ANOVA, which follows the repeated-measures one.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

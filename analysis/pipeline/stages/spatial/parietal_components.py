@@ -1,4 +1,8 @@
-"""An ICA of the walking intervals, and its brain components that peak over parietal cortex."""
+"""An ICA of the walking intervals, and its brain components that peak over parietal cortex.
+
+The ICA has the scalp channels against their average, without the spans that are marked bad. ICLabel
+sees them with the mains hum removed.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal

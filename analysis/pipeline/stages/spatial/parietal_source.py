@@ -1,4 +1,7 @@
-"""The mean scalp map of everyone's parietal components, and its sLORETA image."""
+"""The mean scalp map of everyone's parietal components, and its sLORETA image.
+
+These are Figures 3B and 3C of Snider et al. (2013). The image has no threshold of significance.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,10 @@
-"""Whether people walked alike: in every block, and along their walking intervals."""
+"""Whether people walked alike: in every block, and along their walking intervals.
+
+The paper's degrees of freedom (Snider et al. 2013) are those of an ordinary ANOVA, which follows
+the repeated-measures one. A block that a task names, or whose number some day lacks, stays out of
+both. The paper does not say what it compared in the speed profile. Here it is each person against
+the rest.
+"""
 
 from analysis.figures.spatial_theta import plot_speed_profile
 from analysis.movement.walking_intervals import (

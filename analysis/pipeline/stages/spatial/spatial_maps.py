@@ -1,4 +1,8 @@
-"""Each block's displacement autocorrelation: of the electrode, and of all its controls."""
+"""Each block's displacement autocorrelation: of the electrode, and of all its controls.
+
+These are Figures 4, 5A and 6B of Snider et al. (2013). Bins are centred on 0. A path may span
+10,000 cells, which is 100 m by default.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple

@@ -1,4 +1,9 @@
-"""Whether maps are stronger on a person's own path than with signal and path swapped."""
+"""Whether maps are stronger on a person's own path than with signal and path swapped.
+
+These are Figures 5B, 7A and 8A of Snider et al. (2013). The paper's tests take all own pixels and a
+sample of the swapped ones. Its ratio of own to swapped correlation is the `effect_size` of the row
+"absolute pixels: own - swapped". That of the primary test is the ratio of the maps' strengths.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

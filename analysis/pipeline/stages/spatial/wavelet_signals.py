@@ -1,4 +1,9 @@
-"""Haar coefficients of an electrode, its controls and the parietal components, along the path."""
+"""Haar coefficients of an electrode, its controls and the parietal components, along the path.
+
+The paper's Kaiser high-pass (Snider et al. 2013) has a ripple of 10 dB, so an offset stays in
+`walking_traces`. The wavelet removes it. That figure is the paper's Figure 3A, with the EOG
+electrode in place of eye components.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""A participant's occipital alpha components, and their power by condition and step phase."""
+"""A participant's occipital alpha components, and their power by condition and step phase.
+
+This is Figure 1A of Cao et al. (2020). ICLabel's labels take no part in the choice, but a component
+that a reviewer labels as anything but brain is left out. Each map has an RMS of 1, so power is in
+µV²/Hz.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence

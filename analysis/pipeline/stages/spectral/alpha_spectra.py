@@ -1,4 +1,8 @@
-"""The group's spectra and topographies of alpha components, with an ANOVA at each frequency."""
+"""The group's spectra and topographies of alpha components, with an ANOVA at each frequency.
+
+These are Figures 1B and 1C of Cao et al. (2020). The difference map is the strongest level less the
+weakest.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

@@ -1,4 +1,12 @@
-"""The 1/f background and the peak of each source's spectrum, and their tests."""
+"""The 1/f background and the peak of each source's spectrum, and their tests.
+
+`exponent` is 1 for 1/f, and `offset` is the background at 1 Hz, as log₁₀ of µV²/Hz. `peak_power` is
+the most by which the spectrum exceeds the background within `peak_hz`, in µV²/Hz. `peak_frequency`
+is where that is, and is empty if the fit has no peak there.
+
+Less data gives a lower offset and a higher peak. The run warns if a fit explains under 90% of the
+variance.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self

@@ -1,4 +1,10 @@
-"""Band power of each source, participant and condition, and its tests."""
+"""Band power of each source, participant and condition, and its tests.
+
+Linear power is averaged over a participant's components and then converted to dB re 1 µV², so each
+participant gives one value. A band that reaches above any recording's Nyquist frequency or low-pass
+is left out for everyone. A participant who lacks a condition stays in the table, and is left out of
+the tests that need it.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

@@ -1,4 +1,8 @@
-"""A participant's time–frequency power over the gait cycle, for components and channels."""
+"""A participant's time–frequency power over the gait cycle, for components and channels.
+
+A cycle lasts from one left heel strike to the next, and must lie within one block. Cycles of
+extreme duration are dropped, and so are those near a bad segment.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

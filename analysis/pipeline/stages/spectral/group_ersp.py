@@ -1,4 +1,13 @@
-"""The group's ERSP of any source, around events or over the gait cycle, with its tests."""
+"""The group's ERSP of any source, around events or over the gait cycle, with its tests.
+
+Each map has one row in `tests`. Its `p` is the map's smallest corrected p, and `p_corrected` adds
+Holm's correction over the source's conditions, or over its contrasts. The `maps` arrays hold each
+participant's ERSP as it is tested against baseline (`ersp_db`) and as it is compared
+(`compared_db`).
+
+Normalized trials keep their own baselines in a contrast. Under a common one, an effect in one part
+of the trial would come out reversed in the others.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,9 @@
-"""The group's inter-trial coherence of any source, with its tests."""
+"""The group's inter-trial coherence of any source, with its tests.
+
+A condition is tested against chance on the z scores of Rayleigh's test. Conditions are compared on
+the mean coherence of sets of equally many trials. That matches the trials within a participant, but
+not between groups.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,17 @@
-"""An uploaded questionnaire's scores, and their tests between conditions."""
+"""An uploaded questionnaire's scores, and their tests between conditions.
+
+An item's column has its name, whatever the case, spacing and order of the words. The ANOVA has
+every condition of the table: the degrees of freedom of Gramann et al. (2021) show that theirs
+included the baseline. A questionnaire that was given once is only described. The presets are:
+
+- `ssq`: general discomfort, fatigue, headache, eye strain, difficulty focusing, increased
+  salivation, sweating, nausea, difficulty concentrating, fullness of head, blurred vision, dizzy
+  eyes open, dizzy eyes closed, vertigo, stomach awareness and burping. Answers are 0–4, or none,
+  slight, moderate and severe.
+- `ipq`: g1, sp1 to sp5, inv1 to inv4, and real1 to real4, from 0 to 6. Of these, sp2, inv3 and
+  real1 are reversed here.
+- `delaux`: the first ten of `ssq`, from 0 to 3 or in the same words.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

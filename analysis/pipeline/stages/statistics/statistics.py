@@ -1,4 +1,16 @@
-"""Any test of the statistics engine, on an uploaded table or on an earlier stage's."""
+"""Any test of the statistics engine, on an uploaded table or on an earlier stage's.
+
+A column that the table lacks is looked up in the study's participants table, and `site` in the
+recordings' sites. A misspelt column stops the run before it starts. In a `result`, or in a table of
+over 500 kB, it is found only when the stage runs. Text or infinity among numbers stops the test,
+and so does a filter value that no row has. A split that cannot be tested is an exclusion, and the
+others go on.
+
+Each effect of an ANOVA or a mixed model is corrected over the splits. For other tests, all rows are
+one family. The pairwise tests after a significant effect are a family of their own. These families
+are our choice. A repeated-measures ANOVA's rows also have `epsilon` and `mauchly_p` for sphericity,
+and the Greenhouse–Geisser test in `df1_gg`, `df2_gg` and `p_gg`.
+"""
 
 import re
 
