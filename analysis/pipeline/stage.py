@@ -1,7 +1,7 @@
 """The declaration of a stage, from which its schema, form, key and methods text all derive."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
@@ -76,12 +76,23 @@ class Supply:
         return Supply(self.files, values={**self.values, **more})
 
 
+T = TypeVar("T")
+
+
 @dataclass(frozen=True)
 class SupplyRequest:
     study: Study
     unit: Unit
     # The keys of the steps that make each needed result.
     input_keys: Mapping[str, Sequence[str]]
+    # Shared by the requests for all units of one stage.
+    remembered: dict[str, Any] = field(default_factory=dict, compare=False)
+
+    def once(self, name: str, find: Callable[[], T]) -> T:
+        """For what takes a look at the whole study, which would else be repeated for each unit."""
+        if name not in self.remembered:
+            self.remembered[name] = find()
+        return self.remembered[name]
 
 
 @dataclass(frozen=True)

@@ -40,9 +40,13 @@ class StepSpec:
     inputs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
-    def key(self) -> str:
+    def text(self) -> str:
         # Order within settings is kept, since it can be meant (the order of bands).
-        return hashlib.sha256(json.dumps(self.to_json()).encode()).hexdigest()
+        return json.dumps(self.to_json())
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()
 
     @property
     def input_keys(self) -> set[str]:

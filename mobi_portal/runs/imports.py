@@ -17,12 +17,12 @@ def refresh_imports(study: Study, *, retry_failed: bool = False) -> None:
     specs = {row: plan_import(described) for row, described in describe_recordings(study).items()}
     steps = ensure_steps(study, list(specs.values()))
     again = [StepState.CANCELLED, *([StepState.FAILED] if retry_failed else [])]
-    revive_steps(list(steps.values()), states=again)
+    revived = revive_steps(steps.values(), states=again)
     for row, spec in specs.items():
         step = steps[spec.key]
-        if row.import_key != spec.key or step.state == StepState.WAITING:
+        if row.import_key != spec.key or step.id in revived or step.state == StepState.WAITING:
             study.recordings.filter(id=row.id).update(import_key=spec.key)
-            note_import(step)
+            note_import(study.steps.defer("spec", "log", "outcome").get(id=step.id))
     release_steps(study)
     ready_steps(study)
 

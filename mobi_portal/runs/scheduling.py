@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import asdict, replace
+from uuid import uuid4
 
 from django.conf import settings
 from django.db import DatabaseError
@@ -12,6 +13,7 @@ from analysis.pipeline.planning import IMPORT, Plan, plan_recipe
 from analysis.pipeline.planning.verdict import Verdict, judge_plan
 from analysis.pipeline.recipe import Recipe, parse_recipe
 from analysis.pipeline.reporting.methods import write_methods
+from mobi_portal.bulk import insert_rows
 from mobi_portal.runs.imports import note_import, refresh_imports, with_reports
 from mobi_portal.runs.models import OPEN_RUNS, Run, RunState, RunStep, Step, StepState
 from mobi_portal.runs.reading import describe_step
@@ -101,21 +103,19 @@ def _finish(run: Run, recipe: Recipe, plan: Plan, verdict: Verdict) -> None:
 def _list_steps(run: Run, plan: Plan) -> None:
     """Make the run's steps those of the plan. One that stays keeps its id and its ending."""
     steps = ensure_steps(run.study, [planned.spec for planned in plan.steps])
-    before = {(use.name, use.step_id): use for use in run.steps.all()}
-    uses = []
+    kept = ("id", "created_at", "reused", "ended_as", "error")
+    listed = run.steps.order_by().values_list("name", "step", *kept)
+    before = {row[:2]: row[2:] for row in listed}
+    rows, awaited, now = [], [], timezone.now()
     for position, planned in enumerate(plan.steps):
         step = steps[planned.spec.key]
         done = step.state == StepState.SUCCEEDED
-        use = before.get((planned.name, step.id)) or RunStep(
-            run=run, step=step, name=planned.name, reused=done
-        )
-        use.position = position
-        use.ended_as = use.ended_as or (StepState.SUCCEEDED if done else "")
-        uses.append(use)
+        own = before.get((planned.name, step.id)) or (uuid4(), now, done, "", "")
+        use, created_at, reused, ended_as, error = own
+        ended_as = ended_as or (step.state if done else "")
+        rows.append((planned.name, step.id, position, use, created_at, reused, ended_as, error))
+        if not ended_as:
+            awaited.append(step)
     run.steps.all().delete()
-    RunStep.objects.bulk_create(uses)
-    awaited = {use.step_id for use in uses if not use.ended_as}
-    revive_steps(
-        [step for step in steps.values() if step.id in awaited],
-        states=[StepState.FAILED, StepState.CANCELLED],
-    )
+    insert_rows(RunStep(run=run), ("name", "step_id", "position", *kept), rows)
+    revive_steps(awaited, states=[StepState.FAILED, StepState.CANCELLED])

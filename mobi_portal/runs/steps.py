@@ -3,41 +3,49 @@
 Callers hold the study's lock.
 """
 
-from collections.abc import Sequence
-from uuid import UUID
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
+from typing import NamedTuple
+from uuid import UUID, uuid4
 
 from django.db.models import Q
 from django.utils import timezone
 
 from analysis.pipeline.registry import all_stages
 from analysis.pipeline.step import StepSpec
+from mobi_portal.bulk import insert_rows
 from mobi_portal.runs.dispatch import dispatch_on_commit
 from mobi_portal.runs.models import OPEN_RUNS, OPEN_STEPS, Queue, RunStep, Step, StepState
 from mobi_portal.studies.models import Study
 from mobi_portal.studies.storage import discard
 
 
-def ensure_steps(study: Study, specs: Sequence[StepSpec]) -> dict[str, Step]:
+class KnownStep(NamedTuple):
+    id: UUID
+    state: str
+
+
+def ensure_steps(study: Study, specs: Sequence[StepSpec]) -> dict[str, KnownStep]:
     """The step for each spec, by key: the study's own where it has one, else a new one."""
-    known = study.steps.filter(key__in=[spec.key for spec in specs])
-    steps = {step.key: step for step in known.defer("spec", "log", "outcome")}
-    new = {spec.key: spec for spec in specs if spec.key not in steps}
-    labs = _recording_labs(study) if new else {}
-    steps |= {key: _new_step(study, spec, labs) for key, spec in new.items()}
-    Step.objects.bulk_create(steps[key] for key in new)
-    edge = Step.inputs.through
-    edge.objects.bulk_create(
-        edge(from_step=steps[key], to_step=steps[needed])
-        for key, spec in new.items()
-        for needed in spec.input_keys
-    )
+    keys = {spec.key for spec in specs}
+    # Reading all of the study's is quicker than sending thousands of keys.
+    known = study.steps.order_by().values_list("key", "id", "state")
+    steps = {key: KnownStep(step, state) for key, step, state in known if key in keys}
+    if new := {spec.key: spec for spec in specs if spec.key not in steps}:
+        steps |= {key: KnownStep(uuid4(), StepState.WAITING) for key in new}
+        _insert_steps(study, {steps[key].id: spec for key, spec in new.items()})
+        insert_rows(
+            Step.inputs.through(),
+            ("from_step_id", "to_step_id"),
+            ((steps[key].id, steps[one].id) for key in new for one in new[key].input_keys),
+        )
     return steps
 
 
-def revive_steps(steps: Sequence[Step], *, states: Sequence[str]) -> None:
-    """Give the steps that ended in one of these states a fresh start."""
-    ended = [step for step in steps if step.state in states]
-    Step.objects.filter(id__in=[step.id for step in ended]).update(
+def revive_steps(steps: Iterable[KnownStep], *, states: Sequence[str]) -> set[UUID]:
+    """Give the steps that ended in one of these states a fresh start, and return them."""
+    ended = {step.id for step in steps if step.state in states}
+    Step.objects.filter(id__in=ended).update(
         state=StepState.WAITING,
         attempts=0,
         error="",
@@ -47,8 +55,7 @@ def revive_steps(steps: Sequence[Step], *, states: Sequence[str]) -> None:
         due_at=None,
         deferred_at=None,
     )
-    for step in ended:
-        step.state = StepState.WAITING
+    return ended
 
 
 def ready_steps(study: Study) -> None:
@@ -104,15 +111,18 @@ def _recording_labs(study: Study) -> dict[str, UUID]:
     return dict(earlier) | dict(study.recordings.values_list("participant", "lab"))
 
 
-def _new_step(study: Study, spec: StepSpec, labs: dict[str, UUID]) -> Step:
-    return Step(
-        study=study,
-        key=spec.key,
-        spec=spec.to_json(),
-        stage=spec.stage,
-        scope=spec.unit.scope,
-        participant=spec.unit.participant,
-        folder=spec.unit.folder,
-        lab_id=labs.get(spec.unit.participant),
-        queue=Queue.SHORT if all_stages()[spec.stage].quick else Queue.LONG,
+def _insert_steps(study: Study, specs: Mapping[UUID, StepSpec]) -> None:
+    labs, stages, now = _recording_labs(study), all_stages(), timezone.now()
+    names = ("id", "created_at", "key", "spec", "stage", "scope", "participant", "folder")
+    rows = (
+        (
+            step,
+            # Steps take their turns, and results are listed, in the order of their making.
+            now + timedelta(microseconds=position),
+            *(spec.key, spec.text, spec.stage, spec.unit.scope.value),
+            *(spec.unit.participant, spec.unit.folder, labs.get(spec.unit.participant)),
+            (Queue.SHORT if stages[spec.stage].quick else Queue.LONG).value,
+        )
+        for position, (step, spec) in enumerate(specs.items())
     )
+    insert_rows(Step(study=study), (*names, "lab_id", "queue"), rows)

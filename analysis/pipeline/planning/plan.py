@@ -4,9 +4,7 @@ Runners plan again whenever they learn something (an import report, a failure). 
 news does not touch keep their keys, so nothing is computed twice.
 """
 
-import hashlib
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from analysis.pipeline.inputs.events import share_pattern_budget
@@ -20,9 +18,10 @@ from analysis.pipeline.planning.imported_ica import (
     place_by_ica,
 )
 from analysis.pipeline.planning.placements import find_placements
+from analysis.pipeline.planning.specs import Makers, specify_steps
 from analysis.pipeline.recipe import Recipe, RecipeStage
 from analysis.pipeline.registry import all_stages
-from analysis.pipeline.stage import Outlook, Supply, SupplyRequest
+from analysis.pipeline.stage import Outlook
 from analysis.pipeline.step import StepSpec
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording, Unit
 from analysis.recordings.problems import SUBSTITUTIONS
@@ -106,7 +105,9 @@ def plan_import(recording: StudyRecording) -> StepSpec:
     """
     stage = all_stages()[IMPORT]
     entry = RecipeStage(IMPORT, stage, stage.settings())
-    return _spec(entry, Study((recording,)), Unit(Scope.RECORDING, (recording.id,)), {}, seed=0)
+    unit = Unit(Scope.RECORDING, (recording.id,))
+    (spec,) = specify_steps(entry, Study((recording,)), [unit], {}, seed=0)
+    return spec
 
 
 def plan_recipe(recipe: Recipe, study: Study, *, failures: Mapping[str, str] | None = None) -> Plan:
@@ -151,9 +152,10 @@ def list_checked_tables(recipe: Recipe) -> set[str]:
 
 
 def _without_excluded(recipe: Recipe, study: Study, plan: Plan) -> Study:
+    participants = study.participants
     for label in recipe.exclude_participants:
-        if label not in study.participants:
-            hint = suggest(label, study.participants)
+        if label not in participants:
+            hint = suggest(label, participants)
             plan.problems.append(f"exclude_participants: the study has no {label!r}. {hint}")
         reason = "The recipe excludes this participant."
         plan.exclusions.append(Exclusion(label, "", "participant", f"sub-{label}", reason, False))
@@ -284,13 +286,14 @@ def _add_steps(
         Scope.PARTICIPANT: find_placements(study.recordings),
         Scope.GROUP: [Unit(Scope.GROUP, everyone)],
     }
+    imports = {step.spec.unit.recordings[0]: step.spec for step in plan.steps}
     # By result: the steps of its latest maker that have not failed.
-    makers: dict[str, list[StepSpec]] = {}
+    makers: dict[str, Makers] = {}
     for entry in entries:
         if entry.stage.name == IMPORT:
-            specs = [plan_import(recording) for recording in study.recordings]
+            specs = [imports[recording] for recording in everyone]
         else:
-            specs = list(_specs(entry, study, units[entry.stage.scope], makers, seed))
+            specs = specify_steps(entry, study, units[entry.stage.scope], makers, seed=seed)
             plan.steps += [PlannedStep(entry.name, spec) for spec in specs]
         for spec in specs:
             if spec.key in failures and spec.unit.scope is not Scope.GROUP:
@@ -298,51 +301,4 @@ def _add_steps(
                 plan.exclusions.append(
                     Exclusion(unit.participant, entry.name, unit.scope.value, unit.folder, reason)
                 )
-        for name in entry.makes:
-            makers[name] = [spec for spec in specs if spec.key not in failures]
-
-
-def _specs(
-    entry: RecipeStage,
-    study: Study,
-    units: Sequence[Unit],
-    makers: Mapping[str, Sequence[StepSpec]],
-    seed: int,
-) -> Iterator[StepSpec]:
-    wanted = [*entry.needs, *(name for name in entry.stage.uses if name in makers)]
-    covered = [{r for spec in makers[name] for r in spec.unit.recordings} for name in wanted]
-    for unit in units:
-        alive = tuple(r for r in unit.recordings if all(r in made for made in covered))
-        # The group goes on without those who failed; any other unit needs all its inputs.
-        if (wanted and not alive) or (unit.scope is not Scope.GROUP and alive != unit.recordings):
-            continue
-        members = set(alive)
-        inputs = dict.fromkeys(entry.stage.uses, tuple[str, ...]()) | {
-            name: tuple(s.key for s in makers[name] if not members.isdisjoint(s.unit.recordings))
-            for name in wanted
-        }
-        yield _spec(entry, study, replace(unit, recordings=alive), inputs, seed=seed)
-
-
-def _spec(
-    entry: RecipeStage,
-    study: Study,
-    unit: Unit,
-    inputs: Mapping[str, tuple[str, ...]],
-    *,
-    seed: int,
-) -> StepSpec:
-    stage = entry.stage
-    request = SupplyRequest(study, unit, inputs)
-    supply = stage.supply(entry.settings, request) if stage.supply else Supply()
-    digest = hashlib.sha256(f"{seed} {stage.name} {unit.folder}".encode()).digest()
-    return StepSpec(
-        stage=stage.name,
-        version=stage.version,
-        unit=unit,
-        settings=entry.settings.model_dump(mode="json"),
-        seed=int.from_bytes(digest[:4]) >> 1 if stage.seeded else 0,
-        files=tuple(sorted(supply.files)),
-        facts=json.loads(json.dumps(supply.values, sort_keys=True)),
-        inputs=dict(sorted(inputs.items())),
-    )
+        makers |= dict.fromkeys(entry.makes, Makers([s for s in specs if s.key not in failures]))

@@ -121,7 +121,7 @@ def _explain_missed(starts: Sequence[re.Match[str]], outcome: str) -> str:
 
 
 def _supply(settings: BlockSettings, request: SupplyRequest) -> Supply:
-    fitted = _fit_to_study(settings, request.study)
+    fitted = request.once("fitted", lambda: _fit_to_study(settings, request.study))
     return supply_table(settings, request).with_values(start=fitted.start, factors=fitted.condition)
 
 

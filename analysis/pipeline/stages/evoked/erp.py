@@ -73,8 +73,8 @@ def _supply(settings: ErpSettings, request: SupplyRequest) -> Supply:
     """Everyone must have the same reference, so the study's smallest cap decides."""
     if settings.reference:
         return Supply()
-    is_few = min(count_scalp_channels(request.study)) <= FEW_CHANNELS
-    return Supply(values={"reference": "recorded" if is_few else "average"})
+    fewest = request.once("fewest", lambda: min(count_scalp_channels(request.study)))
+    return Supply(values={"reference": "recorded" if fewest <= FEW_CHANNELS else "average"})
 
 
 def _run(step: StepContext, settings: ErpSettings) -> None:

@@ -43,7 +43,8 @@ _EITHER = "heel_strike"
 def _skip(settings: GaitSettings, study: Study) -> str | None:
     seen: dict[tuple[str, str], None] = {}
     for recording in study.recordings:
-        streams = (recording.report or {}).get("streams", ())
+        if not (streams := (recording.report or {}).get("streams")):
+            continue
         tracked = {quantity: list_bodies(streams, quantity) for quantity in QUANTITIES}
         if have_foot_speed(settings, tracked) or choose_contact_source(settings, tracked):
             return None
