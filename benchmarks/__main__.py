@@ -11,7 +11,7 @@ import sys
 
 _SPEED = (
     *("demo", "preprocess", "paper_scale", "scaling", "amica", "components", "kmeans", "ersp"),
-    *("randomization", "autocorrelation", "xdf_memory", "load", "large_upload"),
+    *("randomization", "autocorrelation", "xdf_memory", "load", "large_upload", "large_run"),
 )
 _CORRECTNESS = (
     "cleaning",

@@ -1,6 +1,6 @@
 """Prints, as JSON, what runs of these sizes cost the portal. The rows are made up.
 
-    python large_run.py REPORT RECIPE N_RECORDINGS [N_RECORDINGS ...]
+python large_run.py REPORT RECIPE N_RECORDINGS [N_RECORDINGS ...]
 """
 
 import json

@@ -5,29 +5,23 @@ from typing import Any
 
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import redirect, render
 from django_htmx.http import HttpResponseClientRefresh
 
 from analysis.pipeline.notices import Severity, join_notices
-from analysis.pipeline.registry import all_stages
 from analysis.pipeline.results import Kind
 from analysis.pipeline.study import Scope
+from frontend.step_grid import PARTICIPANTS_A_PAGE, describe_grid, list_participants, title_stage
 from frontend.views.page import Page, find
 from mobi_portal.runs import access, links, progress, publishing, reading, services
 from mobi_portal.runs.models import Component, Result, Run, RunState, RunStep, StepState
 from mobi_portal.studies.access import can_analyse, can_manage, visible_studies
 
-# The state that a participant's cell shows, when its steps differ.
-_URGENCY = (
-    *(StepState.FAILED, StepState.RUNNING, StepState.QUEUED, StepState.READY),
-    *(StepState.WAITING, StepState.CANCELLED, StepState.SUCCEEDED),
-)
+_MOST_LISTED = 10
 
 
 def stage_title(use: RunStep) -> str:
-    stage = all_stages().get(use.step.stage)
-    title = stage.title if stage else use.step.stage
-    return title if use.name == use.step.stage else f"{title} ({use.name})"
+    return title_stage(use.name, use.step.stage)
 
 
 class RunPage(Page):
@@ -83,9 +77,11 @@ class LivePage(RunPage):
     """While the run is open, the page asks for itself again. Once it has ended, it reloads."""
 
     def get(self, request: HttpRequest) -> HttpResponse:
-        if request.headers.get("HX-Request") and not self.run.is_open:
+        if not request.headers.get("HX-Request"):
+            return self.show()
+        if not self.run.is_open:
             return HttpResponseClientRefresh()
-        return self.show()
+        return render(request, "parts/progress.html", {"page": self} | describe_progress(self))
 
 
 class Progress(LivePage):
@@ -112,37 +108,28 @@ class Progress(LivePage):
 
 
 def describe_progress(page: RunPage) -> dict[str, Any]:
-    uses = list(access.visible_steps(page.caller).filter(run=page.run).defer("step__outcome"))
-    own = [use for use in uses if use.step.participant]
-    columns = {use.name: stage_title(use) for use in own}
-    grid: dict[str, dict[str, list[RunStep]]] = {}
-    for use in own:
-        grid.setdefault(use.step.participant, {name: [] for name in columns})[use.name].append(use)
+    uses = access.visible_steps(page.caller).filter(run=page.run).defer("step__outcome")
+    participants = page.paginate(list_participants(uses), PARTICIPANTS_A_PAGE)
+    counts, ordered = progress.count_steps(page.run), uses.order_by("position")
+    running = ordered.filter(ended_as="", step__state=StepState.RUNNING)[:_MOST_LISTED]
+    failed = ordered.filter(ended_as=StepState.FAILED)[:_MOST_LISTED] if counts.failed else []
     exclusions, notes = reading.read_remarks(caller=page.caller, run=page.run)
     # Once the run has ended, these stand above its results.
     early = [note for note in notes if page.run.is_open and note.severity != Severity.NOTE]
     return {
-        "counts": progress.count_steps(page.run),
+        "counts": counts,
         "seconds_left": progress.estimate_seconds_left(page.run),
         "held_up": progress.explain_wait(page.run),
         "problems": reading.read_problems(caller=page.caller, run=page.run),
         "early_warnings": join_notices(early),
-        "columns": columns.values(),
-        "grid": [
-            (participant, [_most_urgent(cell) for cell in cells.values()])
-            for participant, cells in sorted(grid.items())
-        ],
-        "group": [(stage_title(use), use) for use in uses if not use.step.participant],
-        "running": [(stage_title(use), use) for use in uses if use.state == StepState.RUNNING],
-        "failed": [(stage_title(use), use) for use in uses if use.state == StepState.FAILED],
+        **describe_grid(uses, participants),
+        "running": [(stage_title(use), use) for use in running],
+        "failed": [(stage_title(use), use) for use in failed],
+        "has_more_failed": len(failed) == _MOST_LISTED < counts.failed,
         "unusable": [item for item in exclusions if item.is_failure and item.kind == "recording"],
         "can_retry": not page.run.is_open
-        and any(use.state in (StepState.FAILED, StepState.CANCELLED) for use in uses),
+        and uses.filter(ended_as__in=[StepState.FAILED, StepState.CANCELLED]).exists(),
     }
-
-
-def _most_urgent(uses: list[RunStep]) -> RunStep | None:
-    return min(uses, key=lambda use: _URGENCY.index(StepState(use.state)), default=None)
 
 
 class StepLog(RunPage):

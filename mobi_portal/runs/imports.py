@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from analysis.pipeline import study as plain
-from analysis.pipeline.planning import IMPORT_REPORT, plan_import
+from analysis.pipeline.planning import IMPORT, IMPORT_REPORT, plan_import
 from mobi_portal.runs.models import Step, StepState
 from mobi_portal.runs.steps import ensure_steps, ready_steps, release_steps, revive_steps
 from mobi_portal.storage import store
@@ -46,10 +46,12 @@ def note_import(step: Step) -> None:
 def with_reports(study: Study, described: plain.Study) -> plain.Study:
     """Add the report of each recording whose import has succeeded."""
     keys = {recording.id: plan_import(recording).key for recording in described.recordings}
-    steps = study.steps.filter(key__in=keys.values(), state=StepState.SUCCEEDED)
-    copied = study.recordings.filter(import_key__in=steps.values("key"))
-    reports = dict(copied.values_list("import_key", "import_report"))
-    reports |= {step.key: _read_report(step) for step in steps.exclude(key__in=reports)}
+    imported = study.steps.filter(stage=IMPORT, state=StepState.SUCCEEDED).order_by()
+    done = {*imported.values_list("key", flat=True)} & {*keys.values()}
+    copied = study.recordings.order_by().values_list("import_key", "import_report")
+    reports = {key: report for key, report in copied if key in done}
+    replaced = imported.filter(key__in=done - reports.keys())
+    reports |= {step.key: _read_report(step) for step in replaced}
     recordings = (replace(r, report=reports.get(keys[r.id])) for r in described.recordings)
     return replace(described, recordings=tuple(recordings))
 

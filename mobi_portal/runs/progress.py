@@ -1,12 +1,10 @@
 """How far a run has come, and how long it may still take."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from statistics import fmean
 from typing import Any
 
-from django.db.models import Count, Q
+from django.db.models import Avg, Count, F, Q, Sum
 
 from mobi_portal.runs.admission import live_workers
 from mobi_portal.runs.models import Run, RunStep, StepState
@@ -48,7 +46,8 @@ def explain_wait(run: Run) -> str:
     if not run.is_open:
         return ""
     due = run.steps.filter(ended_as="", step__state__in=[StepState.READY, StepState.QUEUED])
-    waiting = list(due.values_list("step__queue", "step__deferred_at", "step__activity"))
+    fields = ("step__queue", "step__deferred_at", "step__activity")
+    waiting = list(due.order_by("step__deferred_at").values_list(*fields).distinct())
     served = {queue for worker in live_workers() for queue in worker.queues}
     if unserved := sorted({queue for queue, _, _ in waiting} - served):
         return (
@@ -62,14 +61,18 @@ def estimate_seconds_left(run: Run) -> float | None:
     """From how long each stage has taken in this study. None until most of that is known."""
     if not run.is_open:
         return None
-    taken = defaultdict(list)
-    done = run.study.steps.filter(state=StepState.SUCCEEDED)
-    for stage, start, end in done.values_list("stage", "started_at", "finished_at"):
-        if start and end:
-            taken[stage].append((end - start).total_seconds())
-    left = list(run.steps.filter(ended_as="").values_list("step__stage", "step__progress"))
-    known = [fmean(taken[stage]) * (1 - progress) for stage, progress in left if stage in taken]
-    if 2 * len(known) <= len(left):
+    done = run.study.steps.filter(state=StepState.SUCCEEDED).order_by()
+    means: Any = done.values_list("stage").annotate(mean=Avg(F("finished_at") - F("started_at")))
+    taken = {stage: mean.total_seconds() for stage, mean in means if mean is not None}
+    stages: Any = run.steps.filter(ended_as="").order_by().values("step__stage")
+    left = stages.annotate(
+        n=Count("id"),
+        undone=Sum(1 - F("step__progress")),
+        running=Count("id", filter=Q(step__state=StepState.RUNNING)),
+    )
+    known = [row for row in left if row["step__stage"] in taken]
+    n_known, n_left = (sum(row["n"] for row in rows) for rows in (known, left))
+    if 2 * n_known <= n_left:
         return None
-    running = run.steps.filter(ended_as="", step__state=StepState.RUNNING).count()
-    return fmean(known) * len(left) / max(1, running)
+    seconds = sum(taken[row["step__stage"]] * row["undone"] for row in known)
+    return seconds * n_left / n_known / max(1, sum(row["running"] for row in left))

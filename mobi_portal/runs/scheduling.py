@@ -44,7 +44,7 @@ def note_step_ended(step: Step) -> None:
 def advance_run(run: Run) -> None:
     """Plan the run with all that is now known, and end it if nothing is left to do."""
     failed = run.steps.filter(ended_as=StepState.FAILED)
-    failures = dict(failed.values_list("step__key", "error"))
+    failures = dict(failed.order_by().values_list("step__key", "error"))
     try:
         recipe = without_withdrawn(parse_recipe(run.recipe), run.study)
         seen = with_fingerprints(run.study, thaw(run.snapshot))

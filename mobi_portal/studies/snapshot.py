@@ -22,7 +22,7 @@ def describe_recordings(study: Study) -> dict[Recording, plain.StudyRecording]:
     """Without import reports, which a run takes from its own import steps."""
     current = study.files.filter(is_current=True).values_list("lab", "path", "sha256")
     hashes = {(lab, path): sha256 for lab, path, sha256 in current}
-    rows = list(study.recordings.select_related("lab").defer("import_report"))
+    rows = list(study.recordings.prefetch_related("lab").defer("import_report"))
     is_pooled = len({row.lab_id for row in rows}) > 1
     return {
         row: plain.StudyRecording(

@@ -24,8 +24,9 @@ def without_quotes(notice: Notice) -> Notice:
 
 def find_cautions(entries: Sequence[RecipeStage], study: Study) -> Iterator[Notice]:
     yield from _find_copies(study.recordings)
+    known = list(dict.fromkeys(name for one in study.recordings for name in list_channels(one)))
     for entry in entries:
-        yield from _find_unknown_channels(entry, study)
+        yield from _find_unknown_channels(entry, known, study)
         for text in entry.stage.caution(entry.settings, study) if entry.stage.caution else ():
             yield Notice(f"{entry.name}: {text}", kind=_DOUBTFUL, stage=entry.name)
 
@@ -51,8 +52,7 @@ def _find_copies(recordings: Sequence[StudyRecording]) -> Iterator[Notice]:
             )
 
 
-def _find_unknown_channels(entry: RecipeStage, study: Study) -> Iterator[Notice]:
-    known = list(dict.fromkeys(name for one in study.recordings for name in list_channels(one)))
+def _find_unknown_channels(entry: RecipeStage, known: list[str], study: Study) -> Iterator[Notice]:
     for setting, field in type(entry.settings).model_fields.items():
         extra = field.json_schema_extra
         if not (known and isinstance(extra, dict) and extra.get("x-offers") == "channels"):

@@ -1,6 +1,9 @@
+import itertools
 import json
 import random
+import sys
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -195,3 +198,34 @@ def test_a_file_that_import_had_to_replace_is_the_first_warning_of_the_run(code)
     record = RunRecord("study", {}, [], [], planned.notes, "", open)
     assert record.serious_warnings() == record.warnings()[:1] == [f"sub-07_task-open: {code}"]
     assert "sub-07_task-open: gap" in record.warnings()
+
+
+def count_calls(work):
+    calls = itertools.count()
+    sys.setprofile(lambda *_: next(calls))
+    try:
+        work()
+    finally:
+        sys.setprofile(None)
+    return next(calls)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("condition-spectra", {}),
+        ("event-erp", {"trials.events": ["cue"], "erp.channels": ["E1"]}),
+        ({"stages": [{"include": "preprocess"}, {"stage": "blocks"}]}, None),
+    ],
+)
+def test_the_work_of_planning_grows_no_faster_than_the_study(name, changes):
+    recipe = parse_recipe(name) if changes is None else load_recipe(name, changes=changes)
+    cue = [{"onset_s": 5.0, "duration_s": 0.0, "label": "cue"}]
+
+    def study(people):
+        recordings = two_task_study(people).recordings
+        return Study(tuple(replace(r, report=r.report | {"events": cue}) for r in recordings))
+
+    assert len(plan_recipe(recipe, study(2)).steps) > 20
+    few, many = (count_calls(partial(plan_recipe, recipe, study(n))) for n in (8, 80))
+    assert many < 10 * few

@@ -1,8 +1,8 @@
 """What a recording tells of the movement that shook its cap: steps, sensors, noise electrodes."""
 
+import fnmatch
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 import mne
 import numpy as np
@@ -106,5 +106,7 @@ def _list_labels(recording: StudyRecording) -> set[str]:
 
 
 def _match_noise(settings: MotionArtifactSettings, names: Sequence[str]) -> list[str]:
-    patterns = [pattern.lower().replace("[", "[[]") for pattern in settings.noise_channels]
-    return [name for name in names if any(fnmatchcase(name.lower(), p) for p in patterns)]
+    lowered = [name.lower() for name in names]
+    patterns = (pattern.lower().replace("[", "[[]") for pattern in settings.noise_channels)
+    matched = {name for pattern in patterns for name in fnmatch.filter(lowered, pattern)}
+    return [name for name in names if name.lower() in matched]
