@@ -1,0 +1,130 @@
+"""The import's warnings about motion and eye streams."""
+
+from analysis.pipeline.cures.cure import Cure
+
+CURES = (
+    Cure(
+        "unreadable",
+        "A file beside the EEG could not be used",
+        "The recording was imported without it, so whatever needs its stream is missing.",
+        "Correct what the warning names or export the file again, and upload it.",
+        page="preparing-data",
+        also=('empty-stream', 'missing-file', 'no-samples', 'outside-upload', 'size-mismatch', 'stream-untimed', 'table-skipped', 'unknown-format'),
+    ),
+    Cure(
+        "stream-unaligned",
+        "A stream's start on the EEG's clock was assumed",
+        "Steps, turns and other events from this stream may be shifted against the EEG.",
+        "Name the trigger channel that both devices recorded, or state when the stream starts.",
+        page="preparing-data",
+        overrides=('streams[].sync_channel', 'streams[].start_s'),
+        also=('latency-offset', 'sync-failed'),
+    ),
+    Cure(
+        "sync",
+        "A stream's triggers match the EEG's only in part",
+        "The stream may be shifted or drift against the EEG.",
+        "Check the alignment in the timeline, and name the channel and the event that carry the "
+        "pulses.",
+        page="preparing-data",
+        overrides=('streams[].sync_channel', 'streams[].sync_event'),
+    ),
+    Cure(
+        "stream-partial",
+        "A stream covers only part of the EEG",
+        "No movement is known for the rest of the recording.",
+        "Check the stream's start and rate. Copy its file again if the original is longer.",
+        page="preparing-data",
+        overrides=('streams[].start_s', 'streams[].sfreq'),
+        also=('stream-cut-off',),
+    ),
+    Cure(
+        "stream-axes-assumed",
+        "A stream's axes were assumed",
+        "If the guess is wrong, turns have the wrong sign or size.",
+        "State the axes, or the vertical axis and the handedness.",
+        page="preparing-data",
+        overrides=('streams[].axes', 'streams[].vertical_axis', 'streams[].handedness'),
+    ),
+    Cure(
+        "rotation-assumed",
+        "The form of a stream's rotations was assumed",
+        "If the guess is wrong, headings and turns are wrong.",
+        "Check a known turn in the import report, and state the order of the quaternion or the "
+        "rotations.",
+        page="preparing-data",
+        overrides=('streams[].quaternion_order', 'streams[].rotation_order'),
+        also=('quaternion-order-assumed',),
+    ),
+    Cure(
+        "stream-unit-assumed",
+        "A stream's unit is uncertain",
+        "If it is wrong, speeds and distances are wrong by a constant factor, and movements are "
+        "missed.",
+        "State the stream's units.",
+        page="preparing-data",
+        overrides=('streams[].position_unit', 'streams[].angle_unit', 'streams[].acceleration_unit'),
+        also=('stream-unit-implausible',),
+    ),
+    Cure(
+        "stream-channels-unclear",
+        "A stream's channels are not understood",
+        "They cannot be used as positions or orientations.",
+        "Name the channels by what they measure, such as head_pos_x.",
+        page="preparing-data",
+        overrides=('streams[].channel_names',),
+    ),
+    Cure(
+        "tracking-lost",
+        "Tracking was lost at times",
+        "Movements in those times are not found.",
+        "Check in the timeline that the losses do not fall mostly in one condition. Longer ones "
+        "can be filled in if the movement is smooth.",
+        page="preparing-data",
+        overrides=('streams[].max_fill_s',),
+    ),
+    Cure(
+        "packets-lost",
+        "A stream lacks samples",
+        "Short movements may be missed, and a rate that you set can shift later ones.",
+        "Check the timeline. Set no rate for a stream that has times of its own.",
+        page="preparing-data",
+        overrides=('streams[].sfreq',),
+    ),
+    Cure(
+        "untimed-samples",
+        "Some samples have no usable time",
+        "They were dropped, and the other samples keep their times.",
+        "If there are many, export the recording again.",
+        page="preparing-data",
+        also=('stream-time-order',),
+    ),
+    Cure(
+        "several-subjects",
+        "A file tracks several people",
+        "The first is analysed, who may not be the one who wore the EEG.",
+        "Check who wore the EEG, and name that person's points in the recipe.",
+        page="preparing-data",
+    ),
+    Cure(
+        "local-coordinates",
+        "Bones are given relative to each other",
+        "They cannot be followed through the room.",
+        "Export the file with world coordinates.",
+        page="preparing-data",
+    ),
+    Cure(
+        "confidence-unused",
+        "The eye tracker's confidence was not used",
+        "Poor samples stay in the gaze and the pupil size.",
+        "Scale the confidence to lie between 0 and 1, and upload the file again.",
+        page="preparing-data",
+    ),
+    Cure(
+        "columns-skipped",
+        "Some columns of a stream were left out",
+        "They are not available to any stage.",
+        "If you need them, export them as numbers, with x, y and z for each point.",
+        page="preparing-data",
+    ),
+)
