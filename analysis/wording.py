@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 _LONGEST_NAME = 100
 
@@ -21,3 +22,8 @@ def list_names(names: Iterable[object], *, most: int = 12) -> str:
     texts = [str(name)[:_LONGEST_NAME] for name in names]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+def fits_pattern(text: str, pattern: str) -> bool:
+    """Only * is a wildcard: a condition's name may hold brackets."""
+    return fnmatchcase(text, pattern.replace("[", "[[]").replace("?", "[?]"))

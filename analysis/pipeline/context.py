@@ -141,10 +141,16 @@ class StepContext:
         kind: str = OTHER,
         severity: Severity = Severity.CAUTION,
         participant: str = "",
+        sources: Iterable[str] = (),
     ) -> None:
-        """Tell the analyst, on the run's page and in its report, what needs a look."""
+        """Tell the analyst what needs a look. `kind` has an entry in `analysis.pipeline.cures`.
+
+        Give `participant` if a group's step warns of one person, and `sources` if the warning
+        holds for those clusters or channels only.
+        """
         logger.warning(message)
-        self.notices.append(Notice(message, participant or self.unit.participant, kind, severity))
+        participant = participant or self.unit.participant
+        self.notices.append(Notice(message, participant, kind, severity, sources=tuple(sources)))
 
     @property
     def warnings(self) -> list[str]:

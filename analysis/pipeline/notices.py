@@ -30,19 +30,23 @@ class Notice:
     # Where it arose: a recording or a step's folder, and the recipe's name for that step's stage.
     place: str = ""
     stage: str = ""
+    # If it is about some sources only: their names, as in the `source` column of tests.
+    sources: tuple[str, ...] = ()
 
     @property
     def message(self) -> str:
         return join_notices([self])[0]
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"severity": self.severity.value, "message": self.message}
+        plain = {"severity": self.severity.value, "sources": list(self.sources)}
+        return asdict(self) | plain | {"message": self.message}
 
     @staticmethod
     def from_json(stored: Mapping[str, Any]) -> "Notice":
         if "text" in stored:
-            own = {field.name: stored[field.name] for field in fields(Notice)}
-            return Notice(**own | {"severity": Severity(stored["severity"])})
+            own = {f.name: stored[f.name] for f in fields(Notice) if f.name in stored}
+            own["severity"], own["sources"] = Severity(own["severity"]), (*own.get("sources", ()),)
+            return Notice(**own)
         # Release 0.1.0 stored the message alone. That about a participant began with a recording.
         message, participant = stored["message"], stored["participant"]
         place, _, text = message.partition(": ") if participant else ("", "", message)

@@ -107,8 +107,7 @@ class Results(LivePage):
         sections = arrange(self, self.results.filter(step__participant=""))[::-1]
         return (describe_progress(self) if not self.is_finished else {}) | {
             "sections": sections,
-            "warnings": [text for text in record.warnings() if text != self.run.notice],
-            "serious": [text for text in record.serious_warnings() if text != self.run.notice],
+            "warnings": [w for w in record.ranked_warnings() if w.cure.kind != "run-notice"],
             "participants": [] if sections else _list_participants(self),
         }
 

@@ -65,13 +65,12 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int, str], None]]:
         yield show
 
 
-def show_warnings(warnings: Sequence[str]) -> Sequence[str]:
-    """Returns those that there was room for."""
+def show_warnings(warnings: Sequence[str]) -> None:
+    """Those about files, which belong to no run."""
     from tqdm import tqdm
 
     with tqdm.external_write_mode(file=sys.stderr):
         for warning in warnings[:_MAX_WARNINGS]:
             click.echo(f"! {warning}", err=True)
         if len(warnings) > _MAX_WARNINGS:
-            click.echo(f"! {len(warnings) - _MAX_WARNINGS} more are in the report.", err=True)
-    return warnings[:_MAX_WARNINGS]
+            click.echo(f"! {len(warnings) - _MAX_WARNINGS} more are not shown.", err=True)

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from mobi_portal.cli import options
+from mobi_portal.cli.warnings import WarningPrinter
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _EXISTING = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -29,18 +30,19 @@ def analyze(folder: Path, out: Path, cache_dir: Path | None, **arguments: Any) -
     """Run a recipe on a folder or zip of recordings, on this machine."""
     from analysis.pipeline.local import analyze_folder
     from analysis.pipeline.local.cache import StepCache, default_cache_folder
-    from analysis.pipeline.notices import Notice, join_notices
+    from analysis.pipeline.notices import Notice
+    from analysis.pipeline.reporting.ranking import rank_warnings
 
-    said: list[str] = []
+    printer = WarningPrinter()
 
     def warn_early(notices: list[Notice]) -> None:
-        said.extend(options.show_warnings(join_notices(notices)))
+        printer.show(warning.to_json() for warning in rank_warnings(notices))
 
     cache_dir = cache_dir or default_cache_folder()
     with options.progress_bar("steps") as show:
         hooks: dict[str, Any] = {"on_progress": show, "on_planned": warn_early}
         run = analyze_folder(folder, out=out, cache_dir=cache_dir, **hooks, **arguments)
-    options.show_warnings([text for text in run.record.warnings() if text not in said])
+    printer.show(warning.to_json() for warning in run.record.ranked_warnings())
     for step in run.record.steps:
         if step.error:
             log = StepCache(cache_dir).log(step.key)

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mobi_portal.cli import options
+from mobi_portal.cli.warnings import WarningPrinter
 
 if TYPE_CHECKING:
     from analysis.pipeline.study_folder import StudyOverrides
@@ -68,9 +69,10 @@ def submit(
             return
         run = client.start_run(study["id"], document, changes=changes)
         click.echo(f"Started {client.url}/runs/{run['id']}")
-        said = options.show_warnings(run["warnings"])
+        printer = WarningPrinter()
+        printer.show(run["ranked_warnings"])
         if wait or out:
-            _follow(client, run["id"], out, said)
+            _follow(client, run["id"], out, printer)
 
 
 def _upload(client: "Client", study: str, lab: str, folder: Path, pattern: str | None) -> None:
@@ -114,11 +116,8 @@ def _set_overrides(
             client.patch(f"recordings/{recording['id']}", **wanted)
 
 
-def _follow(client: "Client", run_id: str, out: Path | None, said_before: Sequence[str]) -> None:
-    said, is_planned = list(said_before), False
-
-    def warn(run: dict[str, Any]) -> None:
-        said.extend(options.show_warnings([text for text in run["warnings"] if text not in said]))
+def _follow(client: "Client", run_id: str, out: Path | None, printer: WarningPrinter) -> None:
+    is_planned = False
 
     with options.progress_bar("steps") as show:
 
@@ -127,11 +126,11 @@ def _follow(client: "Client", run_id: str, out: Path | None, said_before: Sequen
             # Most of planning's warnings come only once the imports are in.
             if activity == "running" and not is_planned:
                 is_planned = True
-                warn(client.get(f"runs/{run_id}"))
+                printer.show(client.get(f"runs/{run_id}")["ranked_warnings"])
             show(done, total, activity)
 
         run = client.wait(run_id, on_progress=report)
-    warn(run)
+    printer.show(run["ranked_warnings"])
     steps = run["steps"]
     computed = steps["total"] - steps["reused"] - steps["failed"]
     if run["state"] != "cancelled":

@@ -10,7 +10,7 @@ CURES = (
         "Read the column artifact_check of each test. If a test that matters is suspect, try "
         "another method of removal.",
         page="movement-artifact",
-        settings=('motion_artifact.method',),
+        settings=("motion_artifact.method",),
     ),
     Cure(
         "movement-unrecorded",
@@ -19,7 +19,7 @@ CURES = (
         "If they sat still, nothing needs doing. Otherwise, name the points on the feet, or a "
         "sensor on the head or trunk.",
         page="movement-artifact",
-        settings=('motion_artifact.sensors', 'gait.left_foot', 'gait.right_foot'),
+        settings=("motion_artifact.sensors", "gait.left_foot", "gait.right_foot"),
     ),
     Cure(
         "walking-without-steps",
@@ -27,7 +27,7 @@ CURES = (
         "The artifact of that time is not removed.",
         "Check that the motion data covers the walks, or mark that time as bad.",
         page="movement-artifact",
-        overrides=('bad_spans',),
+        overrides=("bad_spans",),
     ),
     Cure(
         "gait-artifact",
@@ -40,10 +40,9 @@ CURES = (
         "steps-from-heel-strikes",
         "Steps start at heel strike",
         "Phases of the step are about 90 ms earlier than those of Cao et al. (2020).",
-        "Allow for the shift when you compare with the paper, or supply the positions of the "
-        "feet.",
+        "Allow for the shift when you compare with the paper, or supply the positions of the feet.",
         page="walking-alpha",
-        settings=('gait.left_foot', 'gait.right_foot'),
+        settings=("gait.left_foot", "gait.right_foot"),
     ),
     Cure(
         "no-movement",
@@ -52,7 +51,7 @@ CURES = (
         "Check that the chosen stream and point belong to the body that moved, and that their "
         "unit is right.",
         page="preparing-data",
-        settings=('stream', 'point'),
+        settings=("stream", "point"),
     ),
     Cure(
         "mirrored-axes",
@@ -60,7 +59,7 @@ CURES = (
         "Tracked turns have the wrong sign. Heading errors are not affected.",
         "Set the stream's axes or handedness at the import.",
         page="heading-change",
-        overrides=('streams[].axes', 'streams[].handedness'),
+        overrides=("streams[].axes", "streams[].handedness"),
     ),
     Cure(
         "outside-maze",
@@ -68,7 +67,7 @@ CURES = (
         "There are no zone events, and so no trials.",
         "Check the maze's axes and origin, and that it is given in metres.",
         page="landmark-navigation",
-        settings=('maze.axes',),
+        settings=("maze.axes",),
     ),
     Cure(
         "many-dropped-trials",
@@ -77,7 +76,7 @@ CURES = (
         "Check in the figure of the paths that the maze lies where people walked, and check the "
         "sequence of zones.",
         page="landmark-navigation",
-        settings=('routes.sequence', 'maze.axes'),
+        settings=("routes.sequence", "maze.axes"),
     ),
     Cure(
         "no-orientation",
@@ -85,7 +84,7 @@ CURES = (
         "Head rotation and the landmarks' visibility are missing.",
         "Choose the headset as the tracked body.",
         page="landmark-navigation",
-        settings=('movement.stream', 'movement.point'),
+        settings=("movement.stream", "movement.point"),
     ),
     Cure(
         "facing-offset",
@@ -94,7 +93,7 @@ CURES = (
         "If the rigid body's forward axis is not that of the face, set the angle that the warning "
         "gives.",
         page="landmark-navigation",
-        settings=('zone_measures.facing_deg',),
+        settings=("zone_measures.facing_deg",),
     ),
     Cure(
         "saccades-like-noise",
@@ -102,7 +101,7 @@ CURES = (
         "Their rate, and any difference in it between conditions, cannot be relied on.",
         "Look at the spike potential, and choose cleaner electrodes.",
         page="walking-alpha",
-        settings=('saccades.channels', 'saccades.reference'),
+        settings=("saccades.channels", "saccades.reference"),
     ),
     Cure(
         "false-saccades",
@@ -110,7 +109,7 @@ CURES = (
         "A condition with more muscle activity gets a higher rate of saccades.",
         "Read the table saccade_quality. Raise the threshold, or choose cleaner electrodes.",
         page="walking-alpha",
-        settings=('saccades.threshold_sd', 'saccades.channels'),
+        settings=("saccades.threshold_sd", "saccades.channels"),
     ),
     Cure(
         "slow-for-saccades",
@@ -119,7 +118,7 @@ CURES = (
         "Look at the spike potential before you trust the rate. Keep a higher sampling rate if "
         "the recording has one.",
         page="walking-alpha",
-        settings=('clean.sfreq',),
+        settings=("clean.sfreq",),
     ),
     Cure(
         "blinks-refused",
@@ -127,7 +126,7 @@ CURES = (
         "If they were blinks, the blink rate is too low.",
         "Look at the figure blink_detection. If it shows blinks among them, lower the threshold.",
         page="walking-alpha",
-        settings=('blinks.thresholds_uv',),
+        settings=("blinks.thresholds_uv",),
     ),
     Cure(
         "blink-polarity",
@@ -135,7 +134,7 @@ CURES = (
         "Glances may be counted in place of blinks.",
         "If the largest pulses are blinks, swap the pair of electrodes or set the polarity.",
         page="walking-alpha",
-        settings=('blinks.polarity', 'blinks.vertical_eog'),
+        settings=("blinks.polarity", "blinks.vertical_eog"),
     ),
     Cure(
         "unclear-pupil",
@@ -143,8 +142,8 @@ CURES = (
         "The results on pupil size rest on fewer recordings.",
         "Read the reason. Choose an eye, or name the stream's channels at the import.",
         page="walking-alpha",
-        settings=('pupil.eye',),
-        overrides=('streams[].channel_names',),
+        settings=("pupil.eye",),
+        overrides=("streams[].channel_names",),
     ),
     Cure(
         "mixed-units",

@@ -18,8 +18,8 @@ CURES = (
         "Correct the file, name the one that belongs to the recording, or rename the channels to "
         "match it.",
         page="preparing-data",
-        overrides=('electrodes_file', 'rename_channels'),
-        also=('electrodes-ambiguous', 'electrodes-unmatched'),
+        overrides=("electrodes_file", "rename_channels"),
+        also=("electrodes-ambiguous", "electrodes-unmatched"),
     ),
     Cure(
         "no-positions",
@@ -27,7 +27,7 @@ CURES = (
         "No channel can go into the ICA or a scalp map.",
         "Upload the electrode positions, name the cap, or give the channels their 10-05 names.",
         page="preparing-data",
-        overrides=('electrodes_file', 'cap', 'channel_names'),
+        overrides=("electrodes_file", "cap", "channel_names"),
     ),
     Cure(
         "unplaced-channels",
@@ -36,7 +36,7 @@ CURES = (
         "If they are scalp electrodes, give their positions or 10-05 names. Otherwise, set their "
         "type.",
         page="preparing-data",
-        overrides=('rename_channels', 'channel_types', 'electrodes_file'),
+        overrides=("rename_channels", "channel_types", "electrodes_file"),
     ),
     Cure(
         "duplicate-channels",
@@ -44,7 +44,7 @@ CURES = (
         "Only the first of each has a position, and it may be the wrong one.",
         "Give every channel its own name.",
         page="preparing-data",
-        overrides=('channel_names',),
+        overrides=("channel_names",),
     ),
     Cure(
         "electrode-axes-doubtful",
@@ -52,8 +52,8 @@ CURES = (
         "Maps and dipoles may be turned, or have left and right swapped.",
         "Check the figure of the fit in the import report, and state the axes.",
         page="preparing-data",
-        overrides=('electrode_axes',),
-        also=('electrode-axes-guessed',),
+        overrides=("electrode_axes",),
+        also=("electrode-axes-guessed",),
     ),
     Cure(
         "electrode-tilt-uncertain",
@@ -61,7 +61,7 @@ CURES = (
         "Electrodes and dipoles may be off by a centimetre or more.",
         "Check the figure of the fit, and say which electrodes lie at Cz, Fpz or Oz.",
         page="preparing-data",
-        overrides=('electrode_landmarks',),
+        overrides=("electrode_landmarks",),
     ),
     Cure(
         "electrodes-astray",
@@ -69,7 +69,7 @@ CURES = (
         "They distort maps, interpolation and dipoles.",
         "Correct their positions, or mark the channels as bad or as not EEG.",
         page="preparing-data",
-        overrides=('bad_channels', 'channel_types'),
+        overrides=("bad_channels", "channel_types"),
     ),
     Cure(
         "electrodes-partial",
@@ -77,7 +77,7 @@ CURES = (
         "Those positions are a little less exact than the measured ones.",
         "Nothing needs doing, unless you have the measured positions to add.",
         page="preparing-data",
-        overrides=('electrodes_file',),
+        overrides=("electrodes_file",),
     ),
     Cure(
         "amplitude-implausible",
@@ -86,7 +86,7 @@ CURES = (
         "data.",
         "State the unit, or the microvolts for each count of the amplifier.",
         page="preparing-data",
-        overrides=('eeg_unit', 'microvolts_per_count'),
+        overrides=("eeg_unit", "microvolts_per_count"),
     ),
     Cure(
         "unit-assumed",
@@ -94,8 +94,8 @@ CURES = (
         "If the guess is wrong, every value in µV is wrong by the same factor.",
         "Check the amplitude in the import report, and state the unit.",
         page="preparing-data",
-        overrides=('eeg_unit', 'microvolts_per_count'),
-        also=('unit-corrected',),
+        overrides=("eeg_unit", "microvolts_per_count"),
+        also=("unit-corrected",),
     ),
     Cure(
         "rate-mismatch",
@@ -118,16 +118,15 @@ CURES = (
         "The stream is late by that much, as the delay was not corrected.",
         "Set the delay to correct it, or to 0 to confirm that it should stay.",
         page="preparing-data",
-        overrides=('eeg_lag_s', 'streams[].lag_s'),
+        overrides=("eeg_lag_s", "streams[].lag_s"),
     ),
     Cure(
         "times-after-pause",
         "Times after a pause are ambiguous",
         "Events or bad spans may point at the wrong EEG.",
-        "Check them against the timeline in the import report, and shift them as the warning "
-        "says.",
+        "Check them against the timeline in the import report, and shift them as the warning says.",
         page="preparing-data",
-        overrides=('add_events', 'bad_spans'),
+        overrides=("add_events", "bad_spans"),
     ),
     Cure(
         "truncated",
@@ -135,7 +134,7 @@ CURES = (
         "The part that could be read is used, so late trials or conditions may be missing.",
         "Copy the file again if a whole one exists, and upload it.",
         page="preparing-data",
-        also=('damaged', 'unclosed', 'duration-mismatch'),
+        also=("damaged", "unclosed", "duration-mismatch"),
     ),
     Cure(
         "gap",
@@ -143,7 +142,7 @@ CURES = (
         "That time is left out of the ICA, spectra and trials.",
         "Check in the timeline that the stretches do not fall mostly in one condition.",
         page="preparing-data",
-        also=('flat-span', 'missing-span'),
+        also=("flat-span", "missing-span"),
     ),
     Cure(
         "break",
@@ -180,7 +179,7 @@ CURES = (
         "A condition may be rejected as bad data, or bad data analysed as a condition.",
         "Rename the events to say which they are.",
         page="preparing-data",
-        overrides=('rename_events',),
+        overrides=("rename_events",),
     ),
     Cure(
         "marked-channels",
@@ -188,7 +187,7 @@ CURES = (
         "A channel is either left out or used whole, so short bad stretches stay in.",
         "To leave out more, mark the channels or the spans as bad.",
         page="preparing-data",
-        overrides=('bad_channels', 'bad_spans'),
+        overrides=("bad_channels", "bad_spans"),
     ),
     Cure(
         "empty-channels",
@@ -217,7 +216,7 @@ CURES = (
         "Another stream may be the EEG.",
         "Name the stream that holds the EEG.",
         page="preparing-data",
-        overrides=('eeg_stream',),
+        overrides=("eeg_stream",),
     ),
     Cure(
         "override-unused",

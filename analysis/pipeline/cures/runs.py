@@ -39,7 +39,7 @@ CURES = (
         "Nothing is measured at that channel.",
         "Correct the name in the setting, or rename the channel at the import.",
         page="preparing-data",
-        overrides=('rename_channels',),
+        overrides=("rename_channels",),
     ),
     Cure(
         "left-out",
@@ -87,7 +87,7 @@ CURES = (
         "Nothing needs doing. To have the portal clean and decompose the data, choose another "
         "method.",
         page="other-tools",
-        settings=('ica.method',),
+        settings=("ica.method",),
     ),
     Cure(
         "withheld",

@@ -10,7 +10,7 @@ CURES = (
         "Run again with less rejection, or with the same share taken from each condition, and see "
         "whether the result holds.",
         page="cleaning",
-        settings=('segments.balance', 'segments.by_recording', 'epochs.fraction'),
+        settings=("segments.balance", "segments.by_recording", "epochs.fraction"),
     ),
     Cure(
         "many-bad-channels",
@@ -19,7 +19,7 @@ CURES = (
         "Look at the figure of channel quality. Leave the participant out if the cap had poor "
         "contact.",
         page="cleaning",
-        settings=('clean.max_bad_share',),
+        settings=("clean.max_bad_share",),
     ),
     Cure(
         "interpolated-channel",
@@ -28,7 +28,7 @@ CURES = (
         "Choose a channel that is good in everyone, or check that the result holds without these "
         "participants.",
         page="cleaning",
-        settings=('channels',),
+        settings=("channels",),
     ),
     Cure(
         "few-trials",
@@ -37,7 +37,7 @@ CURES = (
         "Read the reasons in the table of trials. Check the events and the limits on a trial's "
         "duration.",
         page="event-ersp",
-        settings=('trials.events', 'trials.max_duration_s'),
+        settings=("trials.events", "trials.max_duration_s"),
     ),
     Cure(
         "few-cycles",
@@ -45,7 +45,7 @@ CURES = (
         "The averages are noisier, and the cycles that are left may not be typical.",
         "Reject a smaller share of the recording as noisy segments.",
         page="gait-ersp",
-        settings=('segments.fraction',),
+        settings=("segments.fraction",),
     ),
     Cure(
         "no-spectrum",
@@ -54,7 +54,7 @@ CURES = (
         "Read the table of exclusions. Check the conditions, and the least duration that one must "
         "have.",
         page="condition-spectra",
-        settings=('spectra.min_duration_s',),
+        settings=("spectra.min_duration_s",),
     ),
     Cure(
         "misleading-baseline",
@@ -62,7 +62,7 @@ CURES = (
         "An effect in one part of the trial appears with the opposite sign in the other parts.",
         "Set the baseline to auto, or do not normalize single trials.",
         page="event-ersp",
-        settings=('baseline', 'ersp.normalize_trials'),
+        settings=("baseline", "ersp.normalize_trials"),
     ),
     Cure(
         "inseparable-responses",
@@ -70,7 +70,7 @@ CURES = (
         "Their estimated waveforms are mostly noise, and can mirror each other.",
         "Shorten the windows, or drop a term that always follows another at the same delay.",
         page="event-erp",
-        settings=('erp.overlap', 'erp.covariates'),
+        settings=("erp.overlap", "erp.covariates"),
     ),
     Cure(
         "recorded-reference-lost",
@@ -79,7 +79,7 @@ CURES = (
         "you asked for.",
         "Choose the average, or named channels, as the reference for everyone.",
         page="event-erp",
-        settings=('erp.reference',),
+        settings=("erp.reference",),
     ),
     Cure(
         "highpass-distorts-erp",
@@ -87,7 +87,7 @@ CURES = (
         "Slow potentials such as the P300 shrink, and false peaks appear beside them.",
         "Lower the filter's edge. If the recording came filtered, upload the unfiltered one.",
         page="event-erp",
-        settings=('clean.highpass_hz',),
+        settings=("clean.highpass_hz",),
     ),
     Cure(
         "average-of-few",
@@ -95,7 +95,7 @@ CURES = (
         "It cancels much of a broad potential, so effects look smaller than they are.",
         "Use the recorded reference, or the mastoids.",
         page="event-erp",
-        settings=('erp.reference',),
+        settings=("erp.reference",),
     ),
     Cure(
         "band-too-high",
@@ -103,7 +103,7 @@ CURES = (
         "Power there is missing, or shows only what a filter let through.",
         "Lower the top of the band, or keep a higher sampling rate if the recording has one.",
         page="condition-spectra",
-        settings=('bands', 'high_hz', 'clean.sfreq'),
+        settings=("bands", "high_hz", "clean.sfreq"),
     ),
     Cure(
         "poor-spectral-fit",
@@ -112,7 +112,7 @@ CURES = (
         "Look at the fitted backgrounds. Lower the top of the range if muscle flattens the "
         "spectrum there.",
         page="condition-spectra",
-        settings=('aperiodic.fit_hz',),
+        settings=("aperiodic.fit_hz",),
     ),
     Cure(
         "remaining-line-noise",
@@ -122,7 +122,7 @@ CURES = (
         "Keep the bands that you test away from those frequencies, and check that the mains "
         "frequency is right.",
         page="cleaning",
-        settings=('clean.line_noise',),
+        settings=("clean.line_noise",),
     ),
     Cure(
         "aliased-line-noise",
@@ -130,7 +130,7 @@ CURES = (
         "The low sampling rate folds the mains into a peak that can pass for brain activity.",
         "Set the line noise to the frequency that the warning gives.",
         page="cleaning",
-        settings=('clean.line_noise',),
+        settings=("clean.line_noise",),
     ),
     Cure(
         "short-recording",
@@ -138,7 +138,7 @@ CURES = (
         "Noisy channels may have stayed in.",
         "Look at the signals, and mark any bad channel yourself.",
         page="cleaning",
-        overrides=('bad_channels',),
+        overrides=("bad_channels",),
     ),
     Cure(
         "mixed-rates",
@@ -146,16 +146,15 @@ CURES = (
         "All were brought to the lowest rate, which limits the highest frequency.",
         "Nothing needs doing unless you study frequencies near half of that rate.",
         page="cleaning",
-        settings=('clean.sfreq',),
+        settings=("clean.sfreq",),
     ),
     Cure(
         "too-few-for-distance",
         "Few trials to rank by their distance",
-        "Noisy trials are found by their mean and spread alone, so an unusual pattern may stay "
-        "in.",
+        "Noisy trials are found by their mean and spread alone, so an unusual pattern may stay in.",
         "Nothing needs doing. With more trials in each condition, the distance is used too.",
         page="event-ersp",
-        settings=('epochs.weights',),
+        settings=("epochs.weights",),
     ),
     Cure(
         "own-events",
@@ -163,6 +162,6 @@ CURES = (
         "Trials start at the recorded events, while the stage's tables show the detected ones.",
         "To use the detected events for trials, rename or drop the recorded ones.",
         page="preparing-data",
-        overrides=('rename_events', 'drop_events'),
+        overrides=("rename_events", "drop_events"),
     ),
 )

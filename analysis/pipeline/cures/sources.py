@@ -10,7 +10,7 @@ CURES = (
         "Read the reason. Clusters need several participants whose brain components have dipoles "
         "that fit well.",
         page="clustering",
-        settings=('cluster.max_residual_variance',),
+        settings=("cluster.max_residual_variance",),
     ),
     Cure(
         "small-cluster",
@@ -18,7 +18,7 @@ CURES = (
         "Its results describe those few people, and may not stand for the group.",
         "Use fewer clusters, or raise the limit on residual variance.",
         page="clustering",
-        settings=('cluster.n_clusters', 'cluster.max_residual_variance'),
+        settings=("cluster.n_clusters", "cluster.max_residual_variance"),
     ),
     Cure(
         "far-from-roi",
@@ -27,7 +27,7 @@ CURES = (
         "Check the region's coordinates (MNI, in mm) and the cluster's dipoles, or use more "
         "clusters.",
         page="clustering",
-        settings=('cluster.roi_mni', 'cluster.n_clusters'),
+        settings=("cluster.roi_mni", "cluster.n_clusters"),
     ),
     Cure(
         "shared-cluster",
@@ -35,7 +35,7 @@ CURES = (
         "Their results are the same data, and cannot be compared with each other.",
         "Use more clusters to part the regions.",
         page="clustering",
-        settings=('cluster.n_clusters',),
+        settings=("cluster.n_clusters",),
     ),
     Cure(
         "deep-cluster",
@@ -46,7 +46,7 @@ CURES = (
         "Look at the members' scalp maps and dipoles. Describe the cluster by its scalp map, and "
         "do not attribute its results to a deep structure.",
         page="clustering",
-        settings=('cluster.max_residual_variance', 'cluster.n_clusters'),
+        settings=("cluster.max_residual_variance", "cluster.n_clusters"),
     ),
     Cure(
         "foreign-ica",
@@ -56,7 +56,7 @@ CURES = (
         "Upload the ICA of this very recording, with its channels unchanged, or let the portal "
         "fit one.",
         page="other-tools",
-        settings=('ica.method',),
+        settings=("ica.method",),
     ),
     Cure(
         "all-components-removed",
@@ -64,7 +64,7 @@ CURES = (
         "The cleaned data is empty.",
         "Review the components' labels, or remove fewer kinds of component.",
         page="components",
-        settings=('cleaned.remove',),
+        settings=("cleaned.remove",),
     ),
     Cure(
         "no-brain-components",
@@ -73,7 +73,7 @@ CURES = (
         "Look at the component sheets. Check the channel names and electrode positions, on which "
         "the labels depend.",
         page="components",
-        overrides=('channel_names', 'electrodes_file'),
+        overrides=("channel_names", "electrodes_file"),
     ),
     Cure(
         "no-dipoles",
@@ -97,7 +97,7 @@ CURES = (
         "Check that the recordings name their electrodes alike, or leave out the one with the "
         "fewest.",
         page="spatial-theta",
-        overrides=('rename_channels',),
+        overrides=("rename_channels",),
     ),
     Cure(
         "too-little-data",
@@ -105,7 +105,7 @@ CURES = (
         "Weak components may be unstable, or mix several sources.",
         "Add recordings made with the same cap placement, or fit fewer components.",
         page="cleaning",
-        settings=('ica.max_components',),
+        settings=("ica.max_components",),
     ),
     Cure(
         "unconverged-ica",
@@ -113,7 +113,7 @@ CURES = (
         "Some components may still mix several sources.",
         "Allow more iterations.",
         page="cleaning",
-        settings=('ica.max_iter',),
+        settings=("ica.max_iter",),
     ),
     Cure(
         "low-rank",
@@ -129,7 +129,7 @@ CURES = (
         "Some components repeat each other, so a source can count twice.",
         "Fit the ICA again with as many components as the data has independent signals.",
         page="other-tools",
-        settings=('ica.method',),
+        settings=("ica.method",),
     ),
     Cure(
         "absent-components",
@@ -144,7 +144,7 @@ CURES = (
         "Those channels cannot be cleaned, and are left out.",
         "If you need them, fit the ICA again with them.",
         page="other-tools",
-        settings=('ica.method',),
+        settings=("ica.method",),
     ),
     Cure(
         "decomposed-bad-channels",
@@ -152,7 +152,7 @@ CURES = (
         "Their noise stays in the data and in the components.",
         "Fit the ICA again without those channels.",
         page="other-tools",
-        settings=('ica.method',),
+        settings=("ica.method",),
     ),
     Cure(
         "unused-reviews",

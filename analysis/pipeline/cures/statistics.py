@@ -11,7 +11,7 @@ CURES = (
         "Add participants. If the source is a cluster, fewer clusters or a higher limit on "
         "residual variance bring more people into it.",
         page="statistics",
-        settings=('cluster.n_clusters', 'cluster.max_residual_variance'),
+        settings=("cluster.n_clusters", "cluster.max_residual_variance"),
     ),
     Cure(
         "suspect-result",
@@ -21,7 +21,7 @@ CURES = (
         "Look at the figures of the movement artifact. Try another method of removal, or compare "
         "conditions with the same movement. Report the result as suspect until it survives that.",
         page="movement-artifact",
-        settings=('motion_artifact.method',),
+        settings=("motion_artifact.method",),
     ),
     Cure(
         "dependent-values",
@@ -37,7 +37,7 @@ CURES = (
         "No test can be run on this group.",
         "Check the goal's place in the maze, or choose another group.",
         page="landmark-navigation",
-        settings=('navigation.group',),
+        settings=("navigation.group",),
     ),
     Cure(
         "nothing-measured",
@@ -62,7 +62,7 @@ CURES = (
         "Define at least two conditions that the same people took part in, or test a difference "
         "between groups of people.",
         page="condition-spectra",
-        settings=('spectra.condition', 'blocks.condition'),
+        settings=("spectra.condition", "blocks.condition"),
     ),
     Cure(
         "no-primary-test",
@@ -71,7 +71,7 @@ CURES = (
         "Compare the setting with the columns analysis, source and effect of the stage's tests, "
         "and correct it.",
         page="statistics",
-        settings=('primary',),
+        settings=("primary",),
     ),
     Cure(
         "split-placements",
@@ -88,7 +88,7 @@ CURES = (
         "Some combinations of levels never occur, so the full design mixes the factors' effects.",
         "Keep only conditions that are crossed, or test one factor at a time.",
         page="statistics",
-        settings=('within', 'trials.only', 'spectra.only'),
+        settings=("within", "trials.only", "spectra.only"),
     ),
     Cure(
         "factor-between-people",
@@ -97,7 +97,7 @@ CURES = (
         "Make the factor a column of the participants table, and name it as a factor between "
         "people.",
         page="statistics",
-        settings=('between',),
+        settings=("between",),
     ),
     Cure(
         "group-of-one",
@@ -105,7 +105,7 @@ CURES = (
         "That person weighs as much as a whole group in the full design.",
         "Check the spelling in the participants table, or empty that cell.",
         page="statistics",
-        settings=('between',),
+        settings=("between",),
     ),
     Cure(
         "coherence-between-people",
@@ -115,7 +115,7 @@ CURES = (
         "Check in the table ersp_trials that the number of trials does not go with a group or "
         "covariate.",
         page="event-ersp",
-        settings=('between', 'covariates'),
+        settings=("between", "covariates"),
     ),
     Cure(
         "missing-cells",
@@ -124,7 +124,7 @@ CURES = (
         "Look at the table of missing cells. Supply the values, drop the sparse condition, or use "
         "a mixed model, which keeps those people.",
         page="statistics",
-        settings=('test', 'filters'),
+        settings=("test", "filters"),
     ),
     Cure(
         "no-participant-column",
@@ -133,7 +133,7 @@ CURES = (
         "evidence.",
         "Add a column named participant, or name the column that identifies people.",
         page="statistics",
-        settings=('participant',),
+        settings=("participant",),
     ),
     Cure(
         "table-not-pooled",
@@ -156,6 +156,6 @@ CURES = (
         "The ANOVAs by block average those blocks, so a change between them is hidden.",
         "Number the runs apart, or name the tasks that are not blocks of the experiment.",
         page="spatial-theta",
-        settings=('walking_intervals.free_tasks',),
+        settings=("walking_intervals.free_tasks",),
     ),
 )

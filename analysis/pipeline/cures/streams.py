@@ -9,7 +9,16 @@ CURES = (
         "The recording was imported without it, so whatever needs its stream is missing.",
         "Correct what the warning names or export the file again, and upload it.",
         page="preparing-data",
-        also=('empty-stream', 'missing-file', 'no-samples', 'outside-upload', 'size-mismatch', 'stream-untimed', 'table-skipped', 'unknown-format'),
+        also=(
+            "empty-stream",
+            "missing-file",
+            "no-samples",
+            "outside-upload",
+            "size-mismatch",
+            "stream-untimed",
+            "table-skipped",
+            "unknown-format",
+        ),
     ),
     Cure(
         "stream-unaligned",
@@ -17,8 +26,8 @@ CURES = (
         "Steps, turns and other events from this stream may be shifted against the EEG.",
         "Name the trigger channel that both devices recorded, or state when the stream starts.",
         page="preparing-data",
-        overrides=('streams[].sync_channel', 'streams[].start_s'),
-        also=('latency-offset', 'sync-failed'),
+        overrides=("streams[].sync_channel", "streams[].start_s"),
+        also=("latency-offset", "sync-failed"),
     ),
     Cure(
         "sync",
@@ -27,7 +36,7 @@ CURES = (
         "Check the alignment in the timeline, and name the channel and the event that carry the "
         "pulses.",
         page="preparing-data",
-        overrides=('streams[].sync_channel', 'streams[].sync_event'),
+        overrides=("streams[].sync_channel", "streams[].sync_event"),
     ),
     Cure(
         "stream-partial",
@@ -35,8 +44,8 @@ CURES = (
         "No movement is known for the rest of the recording.",
         "Check the stream's start and rate. Copy its file again if the original is longer.",
         page="preparing-data",
-        overrides=('streams[].start_s', 'streams[].sfreq'),
-        also=('stream-cut-off',),
+        overrides=("streams[].start_s", "streams[].sfreq"),
+        also=("stream-cut-off",),
     ),
     Cure(
         "stream-axes-assumed",
@@ -44,7 +53,7 @@ CURES = (
         "If the guess is wrong, turns have the wrong sign or size.",
         "State the axes, or the vertical axis and the handedness.",
         page="preparing-data",
-        overrides=('streams[].axes', 'streams[].vertical_axis', 'streams[].handedness'),
+        overrides=("streams[].axes", "streams[].vertical_axis", "streams[].handedness"),
     ),
     Cure(
         "rotation-assumed",
@@ -53,8 +62,8 @@ CURES = (
         "Check a known turn in the import report, and state the order of the quaternion or the "
         "rotations.",
         page="preparing-data",
-        overrides=('streams[].quaternion_order', 'streams[].rotation_order'),
-        also=('quaternion-order-assumed',),
+        overrides=("streams[].quaternion_order", "streams[].rotation_order"),
+        also=("quaternion-order-assumed",),
     ),
     Cure(
         "stream-unit-assumed",
@@ -63,8 +72,12 @@ CURES = (
         "missed.",
         "State the stream's units.",
         page="preparing-data",
-        overrides=('streams[].position_unit', 'streams[].angle_unit', 'streams[].acceleration_unit'),
-        also=('stream-unit-implausible',),
+        overrides=(
+            "streams[].position_unit",
+            "streams[].angle_unit",
+            "streams[].acceleration_unit",
+        ),
+        also=("stream-unit-implausible",),
     ),
     Cure(
         "stream-channels-unclear",
@@ -72,7 +85,7 @@ CURES = (
         "They cannot be used as positions or orientations.",
         "Name the channels by what they measure, such as head_pos_x.",
         page="preparing-data",
-        overrides=('streams[].channel_names',),
+        overrides=("streams[].channel_names",),
     ),
     Cure(
         "tracking-lost",
@@ -81,7 +94,7 @@ CURES = (
         "Check in the timeline that the losses do not fall mostly in one condition. Longer ones "
         "can be filled in if the movement is smooth.",
         page="preparing-data",
-        overrides=('streams[].max_fill_s',),
+        overrides=("streams[].max_fill_s",),
     ),
     Cure(
         "packets-lost",
@@ -89,7 +102,7 @@ CURES = (
         "Short movements may be missed, and a rate that you set can shift later ones.",
         "Check the timeline. Set no rate for a stream that has times of its own.",
         page="preparing-data",
-        overrides=('streams[].sfreq',),
+        overrides=("streams[].sfreq",),
     ),
     Cure(
         "untimed-samples",
@@ -97,7 +110,7 @@ CURES = (
         "They were dropped, and the other samples keep their times.",
         "If there are many, export the recording again.",
         page="preparing-data",
-        also=('stream-time-order',),
+        also=("stream-time-order",),
     ),
     Cure(
         "several-subjects",

@@ -80,7 +80,7 @@ class MapCollector(DesignCollector):
         super().__init__(step, settings)
         self._maps = settings
         # The smallest n of each source's paired tests.
-        self.sizes: dict[str, int] = {}
+        self.sizes: dict[Source, int] = {}
 
     def add_maps(
         self,
@@ -106,7 +106,7 @@ class MapCollector(DesignCollector):
         for name in (m.name for m in maps if not m.test):
             self._step.exclude("test", f"{source.item}: {name}", "It has one participant.")
         if paired := [m.n for m in maps if m.test]:
-            self.sizes[source.item] = min(paired)
+            self.sizes[source] = min(paired)
         if self._maps.has_design:
             with self.attempt(f"{plan.analysis}, full design", source.name) as add:
                 rows, stacked = tabulate_people(compared)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -50,7 +50,15 @@ class Source:
     item: str
     title: str
     # Each placement's components by number, or its channel by name.
-    members: Mapping[Placement, Sequence[int | str]]
+    members: Mapping[Placement, Sequence[int | str]] = field(hash=False)
+
+
+def list_sizes(sizes: Mapping[Source, int]) -> str:
+    """As in "cluster 1 (n = 4), C3 (n = 5)"."""
+    return ", ".join(
+        f"{'cluster ' * source.item.startswith('cluster-')}{source.name} (n = {n})"
+        for source, n in sizes.items()
+    )
 
 
 def placement_of(result: Input) -> Placement:

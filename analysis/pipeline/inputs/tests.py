@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
@@ -13,11 +12,12 @@ from analysis.errors import InputError
 from analysis.motion_artifact.verdicts import NOT_EEG, Verdict
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT, read_run_verdict
+from analysis.pipeline.inputs.sources import Source, list_sizes
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, setting
 from analysis.statistics.results import join_caveats
-from analysis.wording import list_names
+from analysis.wording import fits_pattern, list_names
 
 TESTS = Output("tests", Kind.TABLE, "Statistical tests")
 # In a step's summary: the sentence on its suspect tests, for the methods text.
@@ -116,27 +116,39 @@ class TestCollector:
             raise
         except InputError as error:
             self._step.exclude("test", what or f"{analysis}: {source}", str(error))
-            self._step.warn(f"{analysis} ({source}) was not tested. {error}", kind="not-tested")
+            is_primary = any(
+                fits_pattern(analysis, choice.analysis) and fits_pattern(source, choice.source)
+                for choice in self._settings.primary
+            )
+            # The full design only adds to a stage's paired tests, which stand without it.
+            is_lost = is_primary and not analysis.endswith("full design")
+            self._step.warn(
+                f"{analysis} ({source}) was not tested. {error}",
+                kind="not-tested",
+                severity=Severity.SERIOUS if is_lost else Severity.CAUTION,
+                sources=[source],
+            )
 
     def add_caveat(self, caveat: str, *analyses: str) -> None:
         """For the tests so far whose analysis fits one of these patterns."""
         for tests in self._tables:
             tests["caveat"] = [
-                join_caveats(own, caveat) if any(_fits(name, a) for a in analyses) else own
+                join_caveats(own, caveat) if any(fits_pattern(name, a) for a in analyses) else own
                 for name, own in zip(tests["analysis"], tests["caveat"], strict=True)
             ]
 
-    def warn_of_small_samples(self, sizes: Mapping[str, int], alpha: float = 0.05) -> None:
+    def warn_of_small_samples(self, sizes: Mapping[Source, int], alpha: float = 0.05) -> None:
         """`sizes` holds the smallest n of each source's paired tests."""
         # The data and their mirror image are always among the 2ⁿ sign flips.
-        if small := [name for name, n in sizes.items() if 2.0 ** (1 - n) >= alpha]:
+        if small := {source: n for source, n in sizes.items() if 2.0 ** (1 - n) >= alpha}:
             needed = next(n for n in range(2, 2000) if 2.0 ** (1 - n) < alpha)
             self._step.warn(
                 f"With fewer than {needed} participants a two-sided paired randomization test "
                 f"cannot reach p < {alpha:g}, whatever the effect. That holds for: "
-                f"{', '.join(small)}.",
+                f"{list_sizes(small)}.",
                 kind="small-sample",
                 severity=Severity.SERIOUS,
+                sources=[source.name for source in small],
             )
 
     def save(self) -> pd.DataFrame | None:
@@ -149,7 +161,6 @@ class TestCollector:
             self._step.warn(
                 "None of this stage's tests is one that `primary` names.",
                 kind="no-primary-test",
-                severity=Severity.NOTE,
             )
         return tests
 
@@ -166,9 +177,9 @@ class TestCollector:
 
     def _is_primary(self, row: Mapping[Hashable, Any]) -> bool:
         return any(
-            _fits(row["analysis"], choice.analysis)
-            and _fits(row["source"], choice.source)
-            and _fits(row["effect"], choice.effect)
+            fits_pattern(row["analysis"], choice.analysis)
+            and fits_pattern(row["source"], choice.source)
+            and fits_pattern(row["effect"], choice.effect)
             for choice in self._settings.primary
         )
 
@@ -187,8 +198,3 @@ def _describe_suspects(suspects: Sequence[tuple[Mapping[Hashable, Any], str]]) -
 def _choose_reason(suspects: Sequence[tuple[Mapping[Hashable, Any], str]]) -> str:
     """That of the result which a reader would believe most."""
     return min(suspects, key=lambda pair: np.nan_to_num(pair[0]["p"], nan=1))[1]
-
-
-def _fits(text: str, pattern: str) -> bool:
-    """Only * is a wildcard: a condition's name may hold brackets."""
-    return fnmatchcase(text, pattern.replace("[", "[[]").replace("?", "[?]"))

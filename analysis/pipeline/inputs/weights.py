@@ -182,6 +182,7 @@ def _warn_of_interpolated(
             "neighbouring electrodes.",
             kind="interpolated-channel",
             severity=Severity.NOTE if is_all else Severity.CAUTION,
+            sources=names if is_all else [name],
         )
 
 

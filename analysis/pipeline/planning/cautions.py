@@ -8,9 +8,18 @@ from analysis.pipeline.inputs.channels import list_channels, match_channels
 from analysis.pipeline.notices import Notice, Severity
 from analysis.pipeline.recipe import RecipeStage
 from analysis.pipeline.study import Study, StudyRecording
+from analysis.recordings.problems import SUBSTITUTIONS
 from analysis.wording import suggest
 
 _DOUBTFUL, _UNKNOWN_CHANNEL = "doubtful-setting", "unknown-channel"
+_IMPORT_SEVERITIES = {
+    **dict.fromkeys((*SUBSTITUTIONS, "no-positions"), Severity.SERIOUS),
+    **dict.fromkeys(("personal-data", "columns-skipped", "electrodes-partial"), Severity.NOTE),
+}
+
+
+def rate_import_warning(code: str) -> Severity:
+    return _IMPORT_SEVERITIES.get(code, Severity.CAUTION)
 
 
 def without_quotes(notice: Notice) -> Notice:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from analysis.pipeline.inputs.events import share_pattern_budget
 from analysis.pipeline.inputs.tables import PARTICIPANTS
 from analysis.pipeline.notices import Notice, Severity
-from analysis.pipeline.planning.cautions import find_cautions
+from analysis.pipeline.planning.cautions import find_cautions, rate_import_warning
 from analysis.pipeline.planning.imported_ica import (
     imports_ica,
     list_running,
@@ -24,7 +24,6 @@ from analysis.pipeline.registry import all_stages
 from analysis.pipeline.stage import Outlook
 from analysis.pipeline.step import StepSpec
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording, Unit
-from analysis.recordings.problems import SUBSTITUTIONS
 from analysis.wording import suggest
 
 IMPORT = "import"
@@ -184,7 +183,7 @@ def _imported(study: Study, failures: Mapping[str, str], plan: Plan) -> Study:
                     found["message"],
                     recording.id.participant,
                     found["code"],
-                    Severity.SERIOUS if found["code"] in SUBSTITUTIONS else Severity.CAUTION,
+                    rate_import_warning(found["code"]),
                     place=recording.id.label,
                 )
                 for found in _problems(recording, "warning")

@@ -11,6 +11,7 @@ from analysis.pipeline.context import EXCLUSION_COLUMNS, EXCLUSIONS
 from analysis.pipeline.inputs.events import EVENTS
 from analysis.pipeline.notices import Notice, Severity, join_notices
 from analysis.pipeline.planning import Exclusion
+from analysis.pipeline.reporting.ranking import RankedWarning, rank_warnings
 from analysis.pipeline.results import Kind, Result, read_result_table
 from analysis.pipeline.step import Outcome, StepSpec
 from analysis.pipeline.study import RecordingId, Scope
@@ -74,19 +75,23 @@ class RunRecord:
         found = [self.read_table(*pair) for pair in self.results() if _is_exclusions(pair[1])]
         return join_tables([planned, *found])
 
-    def warnings(self) -> list[str]:
-        """What the analyst should read before any result, with what is serious first."""
-        serious = self.serious_warnings()
-        return serious + [t for t in join_notices(self.warning_records()) if t not in serious]
+    def ranked_warnings(self) -> list[RankedWarning]:
+        """What the analyst should read, merged by kind, and by what it does to the findings."""
+        names = {step.key: step.name for step in self.steps}
+        inputs = defaultdict[str, set[str]](set)
+        for step in self.steps:
+            inputs[step.name] |= {names[key] for key in step.spec.input_keys if key in names}
+        return rank_warnings(self._collect_notices(), self.recipe, inputs)
 
-    def serious_warnings(self) -> list[str]:
-        """Those of `warnings` that are serious at one of their places or more."""
-        records = self.warning_records()
-        serious = {(one.stage, one.text) for one in records if one.severity == Severity.SERIOUS}
-        return join_notices(one for one in records if (one.stage, one.text) in serious)
+    def warnings(self) -> list[str]:
+        """The same as lines of text."""
+        return [line for one in self.ranked_warnings() for line in join_notices(one.notices)]
 
     def warning_records(self) -> list[Notice]:
         """The same, with one record for each place at which a warning arose."""
+        return [notice for warning in self.ranked_warnings() for notice in warning.notices]
+
+    def _collect_notices(self) -> list[Notice]:
         records = [
             Notice(f"{s.name} failed: {s.error}", "", "failed-step", Severity.SERIOUS, stage=s.name)
             for s in self.failed_group_steps()

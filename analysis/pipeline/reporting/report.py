@@ -51,8 +51,7 @@ def write_report(record: RunRecord) -> str:
             sections[unit.participant].append(_block(record, step, result))
     return _TEMPLATES.get_template("report.html").render(
         record=record,
-        warnings=record.warnings(),
-        serious=record.serious_warnings(),
+        warnings=record.ranked_warnings(),
         group=sections.pop("", []),
         participants=sorted(sections.items()),
         exclusions=_table_block(EXCLUSIONS.title, "", record.exclusions_table()),

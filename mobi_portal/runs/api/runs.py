@@ -13,8 +13,9 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from analysis.pipeline.notices import Notice, Severity, join_notices
+from analysis.pipeline.notices import Severity, join_notices
 from analysis.pipeline.reporting.export import EXPORT_FORMATS
+from analysis.pipeline.reporting.ranking import RankedWarning, rank_warnings
 from mobi_portal.api.downloads import choose_format, download, download_schema
 from mobi_portal.api.views import UUID_PATTERN, Collection
 from mobi_portal.runs import access, comparing, progress, publishing, reading, services
@@ -64,6 +65,26 @@ class WarningSerializer(serializers.Serializer):
     text = serializers.CharField()
 
 
+class WarningCaseSerializer(serializers.Serializer):
+    where = serializers.CharField(allow_blank=True, help_text="Recordings and stages.")
+    text = serializers.CharField()
+
+
+class RankedWarningSerializer(serializers.Serializer):
+    kind = serializers.CharField(help_text="Its entry is at `/manual/warnings#KIND`.")
+    severity = serializers.ChoiceField([severity.value for severity in Severity])
+    is_side = serializers.BooleanField(help_text="No primary test rests on what it is about.")
+    headline = serializers.CharField()
+    participants = serializers.ListField(
+        child=serializers.CharField(), help_text="Empty for the group."
+    )
+    cases = WarningCaseSerializer(many=True, help_text="Each wording, the weightiest first.")
+    effect = serializers.CharField(help_text="What the cause does to the results.")
+    cure = serializers.CharField()
+    settings = serializers.ListField(child=serializers.CharField(), help_text="Of the cure.")
+    overrides = serializers.ListField(child=serializers.CharField(), help_text="Of the cure.")
+
+
 class RunDetailSerializer(RunSerializer):
     recipe = serializers.DictField()
     seconds_left = serializers.SerializerMethodField()
@@ -73,11 +94,15 @@ class RunDetailSerializer(RunSerializer):
         help_text="To read first. Until the run ends, only those of planning."
     )
     warning_records = serializers.SerializerMethodField(help_text="The same, one by one.")
+    ranked_warnings = serializers.SerializerMethodField(
+        help_text="The same, merged by kind and with their cures."
+    )
 
     class Meta(RunSerializer.Meta):
         fields = [
             *RunSerializer.Meta.fields,
             *("seconds_left", "held_up", "exclusions", "warnings", "warning_records", "recipe"),
+            "ranked_warnings",
         ]
 
     def get_seconds_left(self, run: Run) -> float | None:
@@ -92,22 +117,26 @@ class RunDetailSerializer(RunSerializer):
         return ExclusionSerializer(exclusions, many=True).data
 
     def get_warnings(self, run: Run) -> list[str]:
-        return join_notices(self._read_warnings(run))
+        return [line for one in self._read_warnings(run) for line in join_notices(one.notices)]
 
     @extend_schema_field(WarningSerializer(many=True))
     def get_warning_records(self, run: Run) -> Any:
-        return WarningSerializer(self._read_warnings(run), many=True).data
+        notices = [notice for warning in self._read_warnings(run) for notice in warning.notices]
+        return WarningSerializer(notices, many=True).data
 
-    def _read_warnings(self, run: Run) -> list[Notice]:
-        """Both fields come from one reading of the run."""
+    @extend_schema_field(RankedWarningSerializer(many=True))
+    def get_ranked_warnings(self, run: Run) -> Any:
+        return [warning.to_json() for warning in self._read_warnings(run)]
+
+    def _read_warnings(self, run: Run) -> list[RankedWarning]:
+        """All three fields come from one reading of the run."""
         read = vars(self).setdefault("_warnings", {})
         caller = self.context["view"].caller
         if run.id not in read and run.is_open:
             exclusions, notes = reading.read_remarks(caller=caller, run=run)
-            early = [*(item.notice for item in exclusions), *notes]
-            read[run.id] = sorted(early, key=lambda notice: notice.severity != Severity.SERIOUS)
+            read[run.id] = rank_warnings([*(one.notice for one in exclusions), *notes], run.recipe)
         elif run.id not in read:
-            read[run.id] = reading.read_run(caller=caller, run=run).warning_records()
+            read[run.id] = reading.read_run(caller=caller, run=run).ranked_warnings()
         return read[run.id]
 
 

@@ -196,7 +196,8 @@ def test_a_file_that_import_had_to_replace_is_the_first_warning_of_the_run(code)
     problems = [{"level": "warning", "code": c, "message": c} for c in ("gap", code)]
     planned = plan(Study((*STUDY.recordings, recording("07", "open", problems=problems))))
     record = RunRecord("study", {}, [], [], planned.notes, "", open)
-    assert record.serious_warnings() == record.warnings()[:1] == [f"sub-07_task-open: {code}"]
+    assert record.warnings()[0] == f"sub-07_task-open: {code}"
+    assert [one.kind for one in record.warning_records() if one.severity == "serious"] == [code]
     assert "sub-07_task-open: gap" in record.warnings()
 
 

@@ -248,12 +248,14 @@ def _warn(step: StepContext, settings: ClusterSettings, found: StudyClusters, ne
                 f"{which} lies {distance:.0f} mm from it, so it may be another source. Check the "
                 "coordinates (MNI, mm) and the cluster's dipoles, or use more clusters.",
                 kind="far-from-roi",
+                sources=[str(number)],
             )
         if not clusters.loc[number, "kept"]:
             step.warn(
                 f"{which} holds fewer than {needed}, so its results may not stand for the group. "
                 "Use fewer clusters, or raise max_residual_variance.",
                 kind="small-cluster",
+                sources=[str(number)],
             )
     if len({number for number, _ in found.rois.values()}) < len(found.rois):
         step.warn(

@@ -151,7 +151,7 @@ def _run(step: StepContext, settings: SaccadeSettings) -> None:
         step.warn(
             f"The sampling rate ends the band for saccades at {highest_hz:.0f} Hz, so much of "
             "their spike is lost. Look at the spike potential before you trust their rate.",
-            kind="band-too-high",
+            kind="slow-for-saccades",
         )
     saccades, potentials = (pd.concat(parts, ignore_index=True) for parts in (tables, spikes))
     step.save_table("saccades", saccades)

@@ -27,6 +27,7 @@ from analysis.pipeline.inputs.designs import (
 from analysis.pipeline.inputs.sources import (
     Measured,
     Source,
+    list_sizes,
     placement_of,
     source_needs,
 )
@@ -68,7 +69,7 @@ def _run(step: StepContext, settings: RsaSettings) -> None:
         if len(cluster.people) < 2:
             step.exclude("cluster", source.item, "Fewer than 2 participants have all conditions.")
             continue
-        sizes[source.item] = len(cluster.people)
+        sizes[source] = len(cluster.people)
         labels: dict[str, Any] = {"analysis": "velocity slope", "source": source.name}
         tables["velocity_slopes"].append(slopes := _tabulate_slopes(cluster, layout))
         judge = ArtifactCheck.of_source(step, binned, source).prepare_slopes(
@@ -100,17 +101,18 @@ def _run(step: StepContext, settings: RsaSettings) -> None:
 
 
 def _warn_of_small_clusters(
-    step: StepContext, sizes: Mapping[str, int], n_slopes: int, alpha: float
+    step: StepContext, sizes: Mapping[Source, int], n_slopes: int, alpha: float
 ) -> None:
     # The smallest p of n sign flips is 2 / 2ⁿ, and the FDR multiplies a lone one by the family.
     needed = math.floor(math.log2(2 * n_slopes / alpha)) + 1
-    if small := [name for name, n in sizes.items() if n < needed]:
+    if small := {source: n for source, n in sizes.items() if n < needed}:
         step.warn(
             f"With fewer than {needed} participants, a slope that is alone among the {n_slopes} "
             f"cannot reach a corrected p < {alpha:g}, however steep. That holds for: "
-            f"{', '.join(small)}. Add participants, or test only the bands of your hypothesis.",
+            f"{list_sizes(small)}. Add participants, or test only the bands of your hypothesis.",
             kind="small-sample",
             severity=Severity.SERIOUS,
+            sources=[source.name for source in small],
         )
 
 

@@ -103,7 +103,7 @@ def _run(step: StepContext, settings: MeasureSettings) -> None:
         trials += single
     design = pd.concat(own.measured.design for own in readings).groupby(level=0).first()
     table = _add_source_factors(pd.concat(tables, ignore_index=True), settings, design)
-    contrasts, sizes = choose_contrasts(settings.contrasts, design.index), dict[str, int]()
+    contrasts, sizes = choose_contrasts(settings.contrasts, design.index), dict[Source, int]()
     for source in {own.source.name: own.source for own in readings}.values():
         rows = table[table["source"] == source.name]
         tests.verdict = _judge(step, readings, rows)
@@ -178,7 +178,7 @@ def _test_source(
     rows: pd.DataFrame,
     design: pd.DataFrame,
     contrasts: Sequence[tuple[str, str]],
-) -> dict[str, int]:
+) -> dict[Source, int]:
     """Returns the smallest n of its paired tests, if it has any."""
     options: dict[str, Any] = {"n_permutations": settings.n_permutations, "seed": step.seed}
     labels: dict[str, Any] = {"analysis": _ANALYSIS, "source": source.name}
@@ -190,7 +190,7 @@ def _test_source(
         tests.add(tabulate_tests(family, correction=settings.correction), **labels)
     _add_design(settings, tests, rows, design, source.name)
     if sizes := [test.n for family in families for test in family]:
-        return {source.item: min(sizes)}
+        return {source: min(sizes)}
     step.exclude("test", source.item, "It has one participant.")
     return {}
 

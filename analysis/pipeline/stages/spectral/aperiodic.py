@@ -94,7 +94,7 @@ def _run(step: StepContext, settings: AperiodicSettings) -> None:
     grid = spectra.axis("frequencies")
     grid = grid[(grid >= settings.fit_hz[0]) & (grid <= settings.fit_hz[1])]
     contrasts = choose_contrasts(settings.contrasts, spectra.conditions)
-    tables, sizes = [], dict[str, int]()
+    tables, sizes = [], dict[Source, int]()
     sources = spectra.find_sources()
     for done, source in enumerate(sources):
         step.progress(done / len(sources), source.title)
@@ -122,7 +122,7 @@ def _run(step: StepContext, settings: AperiodicSettings) -> None:
             tests.add_design(
                 own, "value", conditions=spectra.design, n_permutations=draws, **labels
             )
-        sizes |= {source.item: max(test.n for test in paired)} if paired else {}
+        sizes |= {source: max(test.n for test in paired)} if paired else {}
         _save_figures(step, source, rows, densities, fits, grid)
         tables.append(rows)
     if not tables:

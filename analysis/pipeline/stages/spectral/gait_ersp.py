@@ -90,7 +90,7 @@ def _run(step: StepContext, settings: GaitErspSettings) -> None:
         step.warn(
             "Fewer than half of the gait cycles are kept. A cycle is lost if it lies near a "
             "segment that was cut as noisy. To keep more, lower segments.fraction.",
-            kind="few-trials",
+            kind="few-cycles",
         )
     for condition in [c for c, found in pooled.items() if found.n_trials < settings.min_cycles]:
         step.exclude(

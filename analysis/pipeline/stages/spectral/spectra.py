@@ -123,7 +123,7 @@ def _run(step: StepContext, settings: SpectraSettings) -> None:
         step.exclude("condition", condition, reason)
     if not pooled:
         message = "No condition has enough good data for a spectrum. The exclusions say why."
-        step.warn(message, kind="too-little-data", severity=Severity.SERIOUS)
+        step.warn(message, kind="no-spectrum", severity=Severity.SERIOUS)
         return
     # Recordings of one placement share a rate, and so their frequencies.
     frequencies = next(iter(pooled.values())).frequencies
