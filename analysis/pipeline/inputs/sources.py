@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -52,13 +52,13 @@ class Source:
     # Each placement's components by number, or its channel by name.
     members: Mapping[Placement, Sequence[int | str]] = field(hash=False)
 
+    def __str__(self) -> str:
+        return f"cluster {self.name}" if self.item.startswith("cluster-") else self.name
 
-def list_sizes(sizes: Mapping[Source, int]) -> str:
+
+def list_sizes(sizes: Mapping[Any, int]) -> str:
     """As in "cluster 1 (n = 4), C3 (n = 5)"."""
-    return ", ".join(
-        f"{'cluster ' * source.item.startswith('cluster-')}{source.name} (n = {n})"
-        for source, n in sizes.items()
-    )
+    return ", ".join(f"{source} (n = {n})" for source, n in sizes.items())
 
 
 def placement_of(result: Input) -> Placement:

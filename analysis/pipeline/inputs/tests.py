@@ -137,8 +137,10 @@ class TestCollector:
                 for name, own in zip(tests["analysis"], tests["caveat"], strict=True)
             ]
 
-    def warn_of_small_samples(self, sizes: Mapping[Source, int], alpha: float = 0.05) -> None:
-        """`sizes` holds the smallest n of each source's paired tests."""
+    def warn_of_small_samples(
+        self, sizes: Mapping[Source, int] | Mapping[str, int], alpha: float = 0.05
+    ) -> None:
+        """`sizes` holds the smallest n of the paired tests of each source, or of each analysis."""
         # The data and their mirror image are always among the 2ⁿ sign flips.
         if small := {source: n for source, n in sizes.items() if 2.0 ** (1 - n) >= alpha}:
             needed = next(n for n in range(2, 2000) if 2.0 ** (1 - n) < alpha)
@@ -148,7 +150,7 @@ class TestCollector:
                 f"{list_sizes(small)}.",
                 kind="small-sample",
                 severity=Severity.SERIOUS,
-                sources=[source.name for source in small],
+                sources=[source.name for source in small if isinstance(source, Source)],
             )
 
     def save(self) -> pd.DataFrame | None:

@@ -66,7 +66,7 @@ def test_a_cluster_too_small_for_a_significant_slope_is_named(run):
     (warning,) = next(step["warnings"] for step in steps if step["name"] == "rsa")
     # With two slopes, six people reach 2 × 2 / 2⁶ = 0.0625 at best.
     assert "fewer than 7 participants" in warning
-    assert "cluster-01" in warning
+    assert "cluster 1 (n = " in warning
 
 
 def test_theta_follows_the_speed_of_physical_turns_only(run):

@@ -68,6 +68,7 @@ def test_spans_between_events_are_conditions_and_bad_segments_stay_out(tmp_path)
     assert alpha_power(bench)["01", "shut"] == pytest.approx(decibels(6), abs=0.02)
     assert bench.table("tests")["effect"].tolist() == ["alpha: shut - open"]
     assert "fewer than 6 participants" in bench.warnings[0]
+    assert "That holds for: cluster 1 (n = " in bench.warnings[0]
 
 
 @pytest.mark.parametrize(("shut_s", "marked"), [(12.0, False), (15.0, True)])

@@ -157,7 +157,7 @@ def _run(step: StepContext, settings: BandPowerSettings) -> None:
     if paired.empty and not settings.has_design:
         _warn_of_no_comparison(step, spectra.conditions)
     smallest = paired.groupby("source", sort=False)["n"].min()
-    tests.warn_of_small_samples({f"{name_sources(settings)} {s}": n for s, n in smallest.items()})
+    tests.warn_of_small_samples({s: smallest[s.name] for s in sources if s.name in smallest})
     step.summarize(
         bands=list(bands.items()),
         conditions=len(spectra.conditions),
