@@ -28,7 +28,8 @@ def crawl(client, start, *, most=1):
         if address in pages or kinds.get(kind, 0) == most or address.startswith("/static/"):
             continue
         kinds[kind] = kinds.get(kind, 0) + 1
-        if "/comparison/" in address or address.endswith("/docs"):
+        # The manual links to other sites, and has tests of its own.
+        if "/comparison/" in address or address.endswith("/docs") or address.startswith("/manual"):
             continue
         response = client.get(address, follow=True)
         assert response.status_code == 200, address
