@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from analysis.errors import InputError
@@ -15,8 +16,10 @@ from analysis.pipeline.step import Outcome
 
 
 class _Undrawn(StepContext):
-    def save_figure(self, *args: Any, **options: Any) -> None:
-        pass
+    figures: dict[str, Figure]
+
+    def save_figure(self, name: str, figure: Figure, **options: Any) -> None:
+        self.figures[name] = figure
 
 
 class InProcessExecutor(Executor):
@@ -25,6 +28,8 @@ class InProcessExecutor(Executor):
     def __init__(self) -> None:
         super().__init__()
         self.cpu_s: dict[str, float] = defaultdict(float)
+        # The last of each name.
+        self.figures: dict[str, Figure] = {}
 
     def run(self, job: Job, limits: Limits, on_tick: Callable[[float, str], None]) -> Outcome:
         spec, started = job.spec, time.process_time()
@@ -39,6 +44,7 @@ class InProcessExecutor(Executor):
             facts=spec.facts,
             source_folder=job.source_folder,
         )
+        step.figures = self.figures
         try:
             with threadpool_limits(1):
                 stage.run(step, stage.settings.model_validate(spec.settings))

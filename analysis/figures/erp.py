@@ -70,7 +70,7 @@ def plot_erp_images(
         shown = axes.imshow(image, origin="lower", aspect="auto", extent=extent, cmap=DIVERGING,
                             vmin=-limit, vmax=limit, interpolation="nearest")  # fmt: skip
         axes.axvline(0, color="0.25", lw=0.8, ls="--")
-        for start in starts[1:]:
+        for start in starts[starts > 0]:
             axes.axhline(start, color="k", lw=0.8)
         if latencies_s is not None:
             axes.plot(latencies_s, np.arange(len(image)) + 0.5, "k.", ms=2)

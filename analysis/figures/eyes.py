@@ -43,7 +43,7 @@ def plot_spike_potentials(means: pd.DataFrame, saccades: pd.DataFrame) -> Figure
     """The mean radial EOG around the saccades of each condition, by its lag_s."""
     figure = new_figure(6, 3.3)
     axes, counts = figure.subplots(), saccades["condition"].value_counts()
-    for condition, rows in means.groupby("condition"):
+    for condition, rows in means.groupby("condition", sort=False):
         label = f"{condition} (n = {counts.get(condition, 0)})"
         axes.plot(1000 * rows["lag_s"], rows["mean"], lw=1, label=label)
     axes.set(xlabel="Time from the saccade (ms)", ylabel="Radial EOG (µV)")

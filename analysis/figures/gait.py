@@ -50,7 +50,7 @@ def plot_step_profiles(profiles: pd.DataFrame, step_edges: Mapping[str, Histogra
     n_columns, n_rows = min(count, 4), math.ceil(count / 4)
     figure = new_figure(0.5 + 2.9 * n_columns, 4.0 * n_rows)
     grid = figure.add_gridspec(2 * n_rows, n_columns, height_ratios=(2, 1) * n_rows)
-    for index, (condition, rows) in enumerate(profiles.groupby("condition")):
+    for index, (condition, rows) in enumerate(profiles.groupby("condition", sort=False)):
         row, column = divmod(index, n_columns)
         above, below = (figure.add_subplot(grid[2 * row + i, column]) for i in (0, 1))
         above.plot(rows["lag_s"], rows["speed_m_s"])

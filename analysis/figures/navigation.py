@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.figures.style import MUTED, PALETTE, SEQUENTIAL, new_figure
+from analysis.figures.style import MUTED, PALETTE, SEQUENTIAL, add_note, new_figure
 from analysis.movement.trial_zones import ZoneProfile
 
 _OUTCOMES = {
@@ -41,10 +41,11 @@ def plot_arm_choices(choices: pd.DataFrame) -> Figure:
 
 
 def plot_times_to_goal(
-    times: pd.DataFrame, means: pd.DataFrame, conditions: Sequence[str], *, group: str
+    times: pd.DataFrame, means: pd.DataFrame, conditions: Sequence[str], *, group: str, note: str
 ) -> Figure:
     """The `means` of the `analysed` participants, and the `times` of each of the others alone."""
-    figure = new_figure(2.2 + 2.5 * len(conditions), 3.2)
+    figure = new_figure(2.2 + 2.5 * len(conditions), 3.5)
+    add_note(figure, note)
     grid = figure.subplots(1, len(conditions), sharey=True, squeeze=False)[0]
     analysed, others = times[times["analysed"]], times[~times["analysed"]]
     label = f"{group} (n = {analysed['participant'].nunique()})"
@@ -69,7 +70,7 @@ def plot_times_to_goal(
 
 
 def plot_zone_measures(
-    profile: ZoneProfile, events: Sequence[str], conditions: Sequence[str], *, title: str
+    profile: ZoneProfile, events: Sequence[str], conditions: Sequence[str], *, title: str, note: str
 ) -> Figure:
     """The profile's zones lie in order between `events`."""
     zones, edges_s = profile.ends_s.index, np.append(0, profile.ends_s)
@@ -78,7 +79,8 @@ def plot_zone_measures(
     heights = [2.0, 2.0]
     if n_landmarks := len(landmarks):
         heights.append(0.5 + 0.2 * n_landmarks * len(conditions))
-    figure = new_figure(8, 0.9 + sum(heights))
+    figure = new_figure(8, 1.1 + sum(heights))
+    add_note(figure, note)
     grid = figure.subplots(len(heights), height_ratios=heights)
     labels = {"head_rotation_sd_deg": "SD of head rotation (°)", "speed_m_s": "Walking speed (m/s)"}
     for axes, (value, label) in zip(grid, labels.items(), strict=False):

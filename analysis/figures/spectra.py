@@ -9,9 +9,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure
+from analysis.figures.style import (
+    MUTED,
+    NOTE_LINE,
+    PALETTE,
+    add_note,
+    join_lines,
+    new_figure,
+    wrap_note,
+)
 
 _LINES = ("-", "--", ":")
+_BESIDE = 0.14
 
 
 @dataclass(frozen=True)
@@ -24,15 +33,36 @@ class Curve:
     margin: np.ndarray
 
 
+@dataclass(frozen=True)
+class PairedPanel:
+    heading: str
+    # Participants × cells.
+    values: pd.DataFrame
+    # By cell. A margin is half an interval, and the one between people is for comparing groups.
+    means: np.ndarray
+    margins: np.ndarray
+    between_margins: np.ndarray | None = None
+
+
 def plot_spectra(
-    frequencies: np.ndarray, conditions: Sequence[Curve], contrasts: Sequence[Curve], *, title: str
+    frequencies: np.ndarray,
+    conditions: Sequence[Curve],
+    contrasts: Sequence[Curve],
+    *,
+    title: str,
+    note: str,
 ) -> Figure:
     """Conditions with their standard errors and, beside them, contrasts with 95% intervals."""
-    figure = new_figure(9.5 if contrasts else 5.5, 3.6, layout=None)
-    figure.subplots_adjust(left=0.08 if contrasts else 0.13, right=0.98, bottom=0.14, top=0.83)
+    width = 9.5 if contrasts else 5.5
+    foot = 0.55 + NOTE_LINE * len(wrap_note(note, width))
+    figure = new_figure(width, 3.1 + foot, layout=None)
+    figure.subplots_adjust(
+        left=0.74 / width, right=0.98, bottom=foot / (3.1 + foot), top=1 - 0.6 / (3.1 + foot)
+    )
+    add_note(figure, note)
     panels = figure.subplots(1, 2 if contrasts else 1, squeeze=False)[0]
     _draw_curves(panels[0], frequencies, conditions, first_colour=0)
-    panels[0].set(ylabel="Power (dB re 1 µV²/Hz)", title="Mean ± standard error")
+    panels[0].set(ylabel="Power (dB re 1 µV²/Hz)", title="Mean of each condition")
     if contrasts:
         panels[1].axhline(0, color=MUTED, lw=0.8)
         _draw_curves(panels[1], frequencies, contrasts, first_colour=len(conditions))
@@ -41,30 +71,27 @@ def plot_spectra(
     return figure
 
 
-def plot_band_power(
-    tables: Mapping[str, pd.DataFrame],
-    means: Mapping[str, pd.Series],
-    *,
-    title: str,
-    label: str = "Band power (dB re 1 µV²)",
-) -> Figure:
-    """A panel for each table of participants × conditions, by the panel's title."""
-    n_conditions = next(iter(tables.values())).shape[1]
+def plot_pairs(panels: Sequence[PairedPanel], *, title: str, label: str, note: str) -> Figure:
+    """Each participant's values, joined by a line, behind their means and intervals."""
+    n_conditions = max(panel.values.shape[1] for panel in panels)
     panel_width = max(2.1, 0.5 * n_conditions)
-    columns = min(len(tables), max(1, int(12 // panel_width)))
-    rows = math.ceil(len(tables) / columns)
-    width, height = max(5.5, 0.5 + panel_width * columns), 0.4 + 3.2 * rows
+    columns = min(len(panels), max(1, int(12 // panel_width)))
+    rows = math.ceil(len(panels) / columns)
+    width = max(5.5, 0.5 + panel_width * columns)
+    foot = NOTE_LINE * len(wrap_note(note, width))
+    height = 0.4 + 3.2 * rows + foot
     figure = new_figure(width, height, layout=None)
     grid = figure.add_gridspec(
-        rows, columns, left=0.7 / width, right=1 - 0.2 / width, bottom=0.8 / height,
+        rows, columns, left=0.7 / width, right=1 - 0.2 / width, bottom=(0.8 + foot) / height,
         top=1 - 0.95 / height, wspace=0.35, hspace=0.65,
     )  # fmt: skip
-    for index, (heading, table) in enumerate(tables.items()):
+    for index, panel in enumerate(panels):
         axes = figure.add_subplot(grid[index])
-        _draw_pairs(axes, table, means[heading])
-        axes.set_title(heading, fontsize=9, y=1)
+        _draw_pairs(axes, panel)
+        axes.set_title(panel.heading, fontsize=9, y=1)
         if index % columns == 0:
             axes.set_ylabel(label)
+    add_note(figure, note)
     figure.suptitle(title)
     return figure
 
@@ -103,14 +130,20 @@ def _draw_curves(
                 ncols=math.ceil(len(curves) / 12))  # fmt: skip
 
 
-def _draw_pairs(axes: Axes, table: pd.DataFrame, means: pd.Series) -> None:
-    places = np.arange(table.shape[1])
-    axes.plot(*join_lines(places, table), ".-", color=MUTED, lw=0.7, ms=4)
-    colours = [PALETTE[place % len(PALETTE)] for place in places]
-    axes.scatter(places, means, c=colours, s=55, marker="D", edgecolors="white", zorder=3)
+def _draw_pairs(axes: Axes, panel: PairedPanel) -> None:
+    table, means, places = panel.values, panel.means, np.arange(len(panel.means))
+    axes.plot(*join_lines(places, table), ".-", color=MUTED, alpha=0.6, lw=0.7, ms=4)
+    # Beside the participants' points, which the bars would hide.
+    for place, (x, mean) in enumerate(zip(places + _BESIDE, means, strict=True)):
+        colour = PALETTE[place % len(PALETTE)]
+        for margins, thickness in ((panel.between_margins, 0.8), (panel.margins, 2.4)):
+            if margins is not None:
+                ends = [mean - margins[place], mean + margins[place]]
+                axes.plot([x, x], ends, color=colour, lw=thickness, solid_capstyle="butt")
+        axes.plot(x, mean, "D", color=colour, ms=7, mec="white")
     names = [name if len(name) <= 20 else f"{name[:19]}…" for name in table.columns]
     is_crowded = max(map(len, names)) * len(names) > 20
     axes.set_xticks(
         places, names, rotation=30 if is_crowded else 0, ha="right" if is_crowded else "center"
     )
-    axes.set_xlim(-0.4, places[-1] + 0.4)
+    axes.set_xlim(-0.4, places[-1] + 0.5)

@@ -9,25 +9,34 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure
+from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure, wrap_note
 
 _TESTS_SHOWN = 8
 _PANELS_PER_ROW = 3
 
 
 def plot_cell_means(
-    summary: pd.DataFrame, means: pd.DataFrame, tests: pd.DataFrame, *, value: str, title: str
+    summary: pd.DataFrame,
+    means: pd.DataFrame,
+    tests: pd.DataFrame,
+    *,
+    value: str,
+    title: str,
+    note: str,
+    groups: bool,
 ) -> Figure:
     """`means` is participants × cells, and `summary` has a row for each of its columns.
 
     The last factor runs along the axis, the one before it is the colour, and others make panels.
+    A bar reaches `drawn_margin` from the mean. Where there are `groups` to compare as well, a thin
+    one runs from `ci_low` to `ci_high`.
     """
     cells = list(means.columns)
     factors = list(means.columns.names)
     ticks = list(dict.fromkeys(cell[-1] for cell in cells))
     hues = list(dict.fromkeys(cell[-2:-1] for cell in cells))
     panels = list(dict.fromkeys(cell[:-2] for cell in cells))
-    figure, grid = _new_panels(len(panels), tests, f"{title} (n = {len(means)})")
+    figure, grid = _new_panels(len(panels), tests, f"{title} (n = {len(means)})", note)
     for axes, panel in zip(grid, panels, strict=True):
         for order, hue in enumerate(hues):
             chosen = [i for i, cell in enumerate(cells) if cell[:-1] == (*panel, *hue)]
@@ -37,7 +46,10 @@ def plot_cell_means(
             # A person in a single cell is a dot.
             people = join_lines(x, means.iloc[:, chosen])
             axes.plot(*people, ".-", color=colour, alpha=0.22, linewidth=0.6, markersize=4)
-            axes.vlines(x, rows["ci_low"], rows["ci_high"], color=colour, linewidth=2)
+            if groups:
+                axes.vlines(x, rows["ci_low"], rows["ci_high"], color=colour, linewidth=0.8)
+            low, high = (rows["mean"] + sign * rows["drawn_margin"] for sign in (-1, 1))
+            axes.vlines(x, low, high, color=colour, linewidth=2.4)
             axes.plot(x, rows["mean"], "o", color=colour, label=hue[0] if hue else None)
         crowded = sum(map(len, ticks)) > 40
         axes.set_xticks(range(len(ticks)), ticks, rotation=90 if crowded else 0)
@@ -76,10 +88,12 @@ def plot_covariates(
     return figure
 
 
-def _new_panels(count: int, tests: pd.DataFrame, title: str) -> tuple[Figure, list[Axes]]:
+def _new_panels(
+    count: int, tests: pd.DataFrame, title: str, note: str = ""
+) -> tuple[Figure, list[Axes]]:
     columns = min(count, _PANELS_PER_ROW)
     rows, width = math.ceil(count / columns), max(6.5, 3.4 * columns + 1)
-    lines = _describe_tests(tests, characters=int(16 * width))
+    lines = wrap_note(note, width) + _describe_tests(tests, characters=int(16 * width))
     figure = new_figure(width, 0.5 + 2.9 * rows + 0.15 * len(lines))
     figure.suptitle(title)
     figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=8)

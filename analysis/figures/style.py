@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import contextlib
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,8 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MUTED = "#8A949E"
 DIVERGING = "RdBu_r"
 SEQUENTIAL = "viridis"
+# In inches.
+NOTE_LINE = 0.14
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -38,6 +41,21 @@ def new_figure(width: float, height: float, *, layout: str | None = "constrained
     """A figure of this size in inches, outside pyplot. `layout=None` draws much faster."""
     mpl.rcParams.update(_STYLE)
     return Figure(figsize=(width, height), layout=layout)  # type: ignore[arg-type]
+
+
+def wrap_note(note: str, width: float) -> list[str]:
+    """The lines of a note in small print, for a figure of this width in inches."""
+    return textwrap.wrap(note, int(16 * width))
+
+
+def add_note(figure: Figure, note: str) -> None:
+    """Small print at the foot. A figure without a layout must leave `NOTE_LINE` for each line."""
+    width, height = figure.get_size_inches()
+    text = "\n".join(wrap_note(note, width))
+    if figure.get_layout_engine() is None:
+        figure.text(0.5, 0.06 / height, text, ha="center", va="bottom", size=8, color="0.3")
+    elif text:
+        figure.supxlabel(text, fontsize=8, color="0.3")
 
 
 def join_lines(x: ArrayLike, lines: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

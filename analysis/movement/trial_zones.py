@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.movement.kinematics import Kinematics
 from analysis.movement.routes import list_stretches
 from analysis.movement.zone_measures import measure_facing_offset, measure_zones
-from analysis.statistics.descriptives import describe_means
+from analysis.statistics.within_person import CellErrors, describe_paired_means
 from analysis.trials.sequences import read_latencies
 
 _KEYS = ["recording", "trial", "condition"]
@@ -22,8 +22,9 @@ class ZoneProfile:
 
     Attributes:
         ends_s: By zone, in the route's order: the sum of the median durations up to its end.
-        measures: For speed_m_s and head_rotation_sd_deg, the rows of `describe_means` by condition
-            and zone.
+        measures: For speed_m_s and head_rotation_sd_deg, the `mean` and its `sem` by condition and
+            zone.
+        errors: What kind of error each `sem` is.
         visible_percent: The mean, with a row for each landmark and condition, and a column for
             each zone.
         n: The number of participants.
@@ -31,6 +32,7 @@ class ZoneProfile:
 
     ends_s: pd.Series
     measures: Mapping[str, pd.DataFrame]
+    errors: Sequence[CellErrors]
     visible_percent: pd.DataFrame
     n: int
 
@@ -99,9 +101,11 @@ def average_zones(
 def compute_zone_profile(means: pd.DataFrame, visibility: pd.DataFrame) -> ZoneProfile:
     """Average the two tables of `average_zones` over their participants."""
     percent = visibility.groupby(["landmark", "condition", "zone"])["visible_percent"].mean()
+    found = {name: describe_paired_means(means, name, "condition", "zone") for name in _MEASURES}
     return ZoneProfile(
         ends_s=means.groupby("zone", sort=False)["duration_s"].median().cumsum(),
-        measures={name: describe_means(means, name, "condition", "zone") for name in _MEASURES},
+        measures={name: table for name, (table, _) in found.items()},
+        errors=[own for _, errors in found.values() for own in errors],
         visible_percent=percent.unstack("zone").reindex(visibility["landmark"].unique(), level=0),
         n=means["participant"].nunique(),
     )

@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from analysis.pipeline.notices import OTHER, Notice, Severity
 from analysis.pipeline.results import Input, Kind, Output, Result, write_result_table
 from analysis.pipeline.step import Outcome
 from analysis.pipeline.study import Scope, Unit
+from analysis.trials.order import ConditionOrder, join_orders
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,6 +64,11 @@ class StepContext:
     def supplied(self) -> Mapping[str, Any]:
         """The `values` that the stage's `supply` took from the study."""
         return self.facts
+
+    @cached_property
+    def order(self) -> ConditionOrder:
+        """In which to show conditions. It comes with the inputs, and goes on with the results."""
+        return join_orders(found.order for named in self.available.values() for found in named)
 
     def inputs(self, name: str) -> Sequence[Input]:
         """Every result of this name, by unit and item. Empty for an absent `uses`."""
@@ -200,6 +207,7 @@ class StepContext:
                 internal=output.internal,
                 signals=output.signals,
                 caption=caption,
+                order=ConditionOrder() if kind is Kind.FIGURE else self.order,
             )
         )
 

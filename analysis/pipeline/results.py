@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.pipeline.study import Unit
+from analysis.trials.order import ConditionOrder
 
 _READ_AS = {"text": "str", "integer": "Int64", "number": "float64", "boolean": "boolean"}
 _WITHOUT_GAPS = {"integer": "int64", "boolean": "bool"}
@@ -54,6 +55,8 @@ class Result:
     internal: bool = False
     signals: bool = False
     caption: str = ""
+    # That of its conditions, which every step that reads it inherits.
+    order: ConditionOrder = field(default_factory=ConditionOrder)
 
     @property
     def default_file(self) -> str:
@@ -68,6 +71,7 @@ class Input:
     item: str
     path: Path
     columns: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    order: ConditionOrder = field(default_factory=ConditionOrder, repr=False)
 
     def table(self) -> pd.DataFrame:
         return read_result_table(self.path, self.columns)

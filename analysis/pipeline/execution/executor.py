@@ -110,7 +110,7 @@ def gather_inputs(
             for result in (result for result in results if result.name == name):
                 # All its files: a long FIF goes on in others beside it.
                 first, *_ = (fetch(key, file) for file in result.files.values())
-                inputs[name].append(Input(unit, result.item, first, result.columns))
+                inputs[name].append(Input(unit, result.item, first, result.columns, result.order))
     return inputs
 
 

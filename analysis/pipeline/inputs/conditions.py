@@ -15,6 +15,7 @@ from analysis.pipeline.study import RecordingId, Study
 from analysis.recordings import find_participant_column
 from analysis.trials import assign_conditions, join_factors
 from analysis.trials.factors import join_spans
+from analysis.trials.order import find_order, join_orders, read_listed_levels
 
 _ENTITIES = ("session", "task", "run")
 # Columns of the tables that factors are joined to.
@@ -43,6 +44,12 @@ class ConditionSettings(Settings):
     only: dict[str, Texts] = setting(
         {}, "Keep only these values (after renaming) of these columns, as in {task: [walk, stand]}."
     )
+    order: Texts = setting(
+        (),
+        "The order in which factors' values are shown, as in [stand, slow, normal]. Empty: that of "
+        "`only`, `rename` or the event pattern; or else the one in which all participants met "
+        "them; or else by name. It changes no test and no contrast.",
+    )
 
 
 def supply_table(settings: ConditionSettings, request: SupplyRequest) -> Supply:
@@ -55,7 +62,8 @@ def declare_conditions(settings: ConditionSettings, start: str, end: str) -> dic
     """For `Stage.conditions`. None where they follow from sessions and tasks alone."""
     if not (start or settings.table or "run" in settings.condition):
         return None
-    labels = settings.model_dump(mode="json", include=set(ConditionSettings.model_fields))
+    # The order is only shown, so changing it must not ask for another ICA.
+    labels = settings.model_dump(mode="json", include={*ConditionSettings.model_fields} - {"order"})
     return {"start": start, "end": end, "labels": labels}
 
 
@@ -103,6 +111,23 @@ def tabulate_design(rows: pd.DataFrame, settings: ConditionSettings) -> pd.DataF
         levels = assign_conditions(plain, [factor], rename=settings.rename)["condition"]
         design[f"{factor}_factor" if factor in _TAKEN else factor] = levels
     return design.set_index("condition").sort_index()
+
+
+def note_order(
+    step: StepContext, settings: ConditionSettings, rows: pd.DataFrame, patterns: Sequence[str]
+) -> None:
+    """Give the step's results the order of the conditions in `label_conditions`'s rows."""
+    design, kept = tabulate_design(rows, settings), rows[rows["kept"]]
+    # Which of two sessions or tasks was recorded first is not known.
+    sequences = [
+        own["condition"].map(design[factor])
+        for _, own in kept.groupby(["session", "task"])
+        for factor in design
+    ]
+    spelt = [[settings.rename.get(v, v) for v in own] for own in read_listed_levels(patterns)]
+    lists = [*settings.only.values(), list(settings.rename.values()), *spelt]
+    stated = [settings.order, *(own for own in lists if len(set(own)) > 1)]
+    step.order = join_orders([find_order(sequences, stated), step.order])
 
 
 def limit_conditions(names: Iterable[str], most: int) -> None:

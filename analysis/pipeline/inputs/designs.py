@@ -30,7 +30,7 @@ from analysis.wording import list_names, suggest
 
 CONTRASTS = (
     "The pairs of conditions to compare, each as [first, second] for first minus second. "
-    "Empty: all pairs, in alphabetical order."
+    "Empty: all pairs, each with the name that is first in the alphabet first."
 )
 # In a step's summary: the factors within participants of the designs that it tested.
 _TESTED = "design_factors"

@@ -144,6 +144,13 @@ class MapCollector(DesignCollector):
         }
 
 
+def order_families(
+    step: StepContext, families: Sequence[Sequence[GroupMap]]
+) -> list[Sequence[GroupMap]]:
+    """Those of `add_maps` as a figure shows them, with the conditions in order."""
+    return [step.order.sort_by(families[0], lambda own: own.name), *families[1:]]
+
+
 def describe_map_tests(settings: MapTestSettings, *, marks: str = "Outlines") -> str:
     """For the methods text, as in "… was tested by"."""
     test = TEST_NAMES[settings.test]

@@ -7,6 +7,8 @@ stages:
   - include: preprocess
     settings: {ica.min_channels: 16}
   - stage: spectra
+    settings:
+      order: [stand, still, slow, normal, fast]
   - stage: cluster
     settings:
       roi_name: occipital

@@ -9,6 +9,8 @@ stages:
     # A cut costs the strides round it too, so the usual 15% would cost about half of them.
     settings: {segments.fraction: 0.05, ica.min_channels: 16}
   - stage: blocks
+    settings:
+      order: [stand, still, slow, normal, fast]
   - stage: gait_ersp
     settings:
       channels: [C3, Cz, C4]

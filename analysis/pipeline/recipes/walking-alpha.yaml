@@ -7,6 +7,8 @@ description: >-
 stages:
   - stage: import
   - stage: blocks
+    settings:
+      order: [stand, still, slow, normal, fast]
   - stage: gait
   - stage: step_cycles
   - stage: average_reference

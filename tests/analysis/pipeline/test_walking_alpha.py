@@ -24,13 +24,14 @@ QUICK = {
 REVIEW = ("labels", "dipoles", "components")
 
 
-def analyze(study, out, changes=(), leave_out=REVIEW):
+def analyze(study, out, changes=(), leave_out=REVIEW, executor=None):
     recipe = load_recipe("walking-alpha", changes=QUICK | dict(changes)).to_document()
     leave_out = (*leave_out, "component_sheets", "cleaned")
     stages = [s for s in recipe["stages"] if s["stage"] not in leave_out]
     file = out.with_suffix(".yaml")
     file.write_text(write_yaml(recipe | {"stages": stages}), encoding="utf-8")
-    options = {"jobs": 1, "cache_dir": out.parent / "cache", "executor": InProcessExecutor()}
+    executor = executor or InProcessExecutor()
+    options = {"jobs": 1, "cache_dir": out.parent / "cache", "executor": executor}
     assert analyze_folder(study, file, out=out, **options).verdict == "succeeded"
     return out
 
@@ -69,8 +70,13 @@ def study(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def out(study):
-    return analyze(study, study.parent / "whole", leave_out=())
+def executor():
+    return InProcessExecutor()
+
+
+@pytest.fixture(scope="module")
+def out(study, executor):
+    return analyze(study, study.parent / "whole", leave_out=(), executor=executor)
 
 
 def test_planted_blinks_are_found_and_so_are_saccades_while_standing(study, out):
@@ -96,6 +102,16 @@ def test_the_conditions_differ_as_planted(study, out):
     pupil = means.pivot_table("pupil_size_mm", "participant", "lighting")
     planted = read(study, "truth/effects")["pupil_dark_mm"][:3]
     assert (pupil["dark"] - pupil["light"]).tolist() == pytest.approx(planted.tolist(), abs=0.1)
+
+
+def test_figures_show_shuffled_blocks_in_the_recipes_order_and_name_their_error(out, executor):
+    means, spectra = (executor.figures[n] for n in ("by_condition", "alpha_component_spectra"))
+    for texts in (means.axes[0].get_xticklabels(), spectra.axes[0].get_legend().get_texts()):
+        assert [text.get_text() for text in texts] == ["still", "slow", "normal"]
+    assert [axes.get_title() for axes in spectra.axes] == ["light, n = 4", "dark, n = 4"]
+    assert "within-person standard errors" in means.get_supxlabel()
+    # Later tests take the signs of their contrasts from the order of a table's rows.
+    assert read(out, "group/condition_means")["speed"][:3].tolist() == ["normal", "slow", "still"]
 
 
 def test_alpha_and_eye_events_peak_in_double_support_and_impedance_does_not(out):

@@ -97,7 +97,8 @@ class Bench:
             step.finish()
             for result in step.results:
                 path = step.folder / next(iter(result.files.values()))
-                self.results[result.name].append(Input(unit, result.item, path, result.columns))
+                found = Input(unit, result.item, path, result.columns, result.order)
+                self.results[result.name].append(found)
             self.warnings += step.warnings
             summaries.append(step.summary)
         self.methods = stage.methods(settings, summaries)

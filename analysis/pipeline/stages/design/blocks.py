@@ -13,6 +13,7 @@ from analysis.pipeline.inputs.conditions import (
     check_conditions,
     declare_conditions,
     limit_conditions,
+    note_order,
     supply_table,
     tabulate_design,
 )
@@ -140,6 +141,7 @@ def _run(step: StepContext, settings: BlockSettings) -> None:
         raise InputError(f"No block is left ({why}). Check `start`, `end` and `condition`.")
     spans = spans[spans["kept"]]
     limit_conditions(spans["condition"], _MOST_CONDITIONS)
+    note_order(step, settings, spans, [start])
 
     blocks = spans[SPAN_COLUMNS].astype({"onset_s": float, "offset_s": float})
     blocks = blocks.join(tabulate_design(spans, settings), on="condition")
@@ -160,7 +162,7 @@ STAGE = Stage(
     title="Blocks",
     topic=Topic.TRIALS,
     scope=Scope.PARTICIPANT,
-    version=1,
+    version=2,
     settings=BlockSettings,
     run=_run,
     needs=("eeg", "events"),

@@ -17,6 +17,7 @@ from analysis.pipeline.inputs.conditions import (
     check_conditions,
     describe_conditions,
     label_conditions,
+    note_order,
     supply_table,
     tabulate_design,
 )
@@ -102,6 +103,7 @@ def _run(step: StepContext, settings: TrialSettings) -> None:
             f"The commonest reason: {commonest}.",
             kind="few-trials",
         )
+    note_order(step, settings, trials, [*settings.events, *settings.context])
     step.save_table("trials", trials)
     step.save_table(TRIAL_DESIGN.name, tabulate_design(trials, settings).reset_index())
     step.summarize(found=len(trials), kept=trials["kept"].sum())

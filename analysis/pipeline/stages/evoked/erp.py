@@ -201,7 +201,8 @@ def _save_images(
 ) -> None:
     later, conditions = read_latencies(kept).iloc[:, 1:], kept["condition"].to_numpy(str)
     order = np.arange(len(kept)) if later.empty else later.iloc[:, 0].to_numpy()
-    images, rows, width = make_erp_image(erps.trials[:, list(channels.values())], conditions, order)
+    ranks = pd.Index(step.order.sort(conditions)).get_indexer(pd.Index(conditions))
+    images, rows, width = make_erp_image(erps.trials[:, list(channels.values())], ranks, order)
     title = "Trials in the order of " + ("time" if later.empty else f"{later.columns[0]} (dots)")
     title += f", as a moving mean of {width}" if width > 1 else ""
     figure = plot_erp_images(

@@ -24,6 +24,7 @@ from analysis.pipeline.inputs.maps import (
     MapTestSettings,
     describe_map_tests,
     note_marks,
+    order_families,
 )
 from analysis.pipeline.inputs.responses import (
     ERPS,
@@ -49,6 +50,9 @@ from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
 from analysis.spectral.ersp_tests import GroupMap
 from analysis.spectral.participants import PerPerson, subtract_paired
+from analysis.statistics.within_person import compute_condition_errors, describe_errors
+
+_CONDITIONS = "Conditions"
 
 
 class ClusterErpSettings(MapTestSettings, SourceSettings):
@@ -80,8 +84,10 @@ def _run(step: StepContext, settings: ClusterErpSettings) -> None:
         measured.exclude_unpaired(source, erps)
         if not erps:
             continue
-        conditions, contrasts, *effects = tests.add_maps(source, plan, erps, erps)
-        panels = {"Conditions": conditions, "Difference waves": contrasts}
+        conditions, contrasts, *effects = order_families(
+            step, tests.add_maps(source, plan, erps, erps)
+        )
+        panels = {_CONDITIONS: conditions, "Difference waves": contrasts}
         panels |= {f"Effect of {own.name}": [own] for (own,) in effects}
         for name, people in terms.items():
             is_known = np.isfinite(list(people.values())).all(axis=(0, 1))
@@ -90,7 +96,7 @@ def _run(step: StepContext, settings: ClusterErpSettings) -> None:
         stacks = {name: np.array(list(own.values())) for name, own in (erps | terms).items()}
         for first, second in (pair for pair in plan.contrasts if set(pair) <= set(erps)):
             stacks[f"{first} - {second}"] = subtract_paired(erps[first], erps[second])
-        tables.append(_save_source(step, settings, source, panels, stacks, times))
+        tables.append(_save_source(step, settings, source, panels, stacks, erps, times))
         _save_people(step, source, erps | terms, times)
     if not tables:
         message = f"There is no {name_sources(settings)} to analyse. Check what chooses them."
@@ -112,11 +118,13 @@ def _save_source(
     source: Source,
     panels: Mapping[str, Sequence[GroupMap]],
     stacks: Mapping[str, np.ndarray],
+    erps: PerPerson,
     times: np.ndarray,
 ) -> pd.DataFrame:
     """Saves the figure, and returns its numbers."""
     waves: dict[str, list[Wave]] = {}
-    tables = []
+    tables, errors = [], compute_condition_errors(erps)
+    paired = dict(zip(erps, errors.margin[:, 0], strict=True))
     for heading, maps in panels.items():
         for own in maps:
             (mean,), (p,) = own.mean_db, own.p
@@ -124,13 +132,19 @@ def _save_source(
             name = (
                 f"n = {own.n}" if heading.endswith(f" {own.name}") else f"{own.name} (n = {own.n})"
             )
-            wave = Wave(name, mean, margin, p < settings.alpha)
+            drawn = paired[own.name] if heading == _CONDITIONS else margin
+            wave = Wave(name, mean, drawn, p < settings.alpha)
             waves.setdefault(heading, []).append(wave)
             columns = {"source": source.name, "condition": own.name, "time_s": times}
             bounds = {"ci_low_uv": mean - margin, "ci_high_uv": mean + margin}
-            tables.append(pd.DataFrame({**columns, "erp_uv": mean, **bounds, "p": p, "n": own.n}))
+            table = pd.DataFrame({**columns, "erp_uv": mean, **bounds, "p": p, "n": own.n})
+            tables.append(table.assign(drawn_margin_uv=drawn))
     marks = note_marks(settings, [own for maps in panels.values() for own in maps], "Bars")
-    note = f"Bands: pointwise 95% intervals over participants. {marks}" if marks else ""
+    bands = "Bands: pointwise 95% intervals over participants."
+    if errors.is_within.any():
+        bands = describe_errors([errors], "Bands of conditions", "95% intervals")
+        bands += " Other bands: 95% intervals over participants. All are pointwise."
+    note = f"{bands} {marks}" if marks else ""
     figure = plot_erps(waves, times, title=source.title, note=note)
     step.save_figure(step.stage_name, figure, item=source.item, caption=f"{source.title}. {note}")
     return pd.concat(tables).dropna(subset="erp_uv")

@@ -22,6 +22,7 @@ from analysis.pipeline.inputs.maps import (
     MapTestSettings,
     describe_map_tests,
     note_marks,
+    order_families,
 )
 from analysis.pipeline.inputs.responses import (
     SCALP_ERPS,
@@ -97,7 +98,7 @@ def _run(step: StepContext, settings: ScalpErpSettings) -> None:
         "p": np.array([own.p for own in maps]),
     }
     step.save_arrays("scalp_erp_maps", arrays)
-    _save_figure(step, settings, families, times, positions)
+    _save_figure(step, settings, order_families(step, families), times, positions)
     step.summarize(
         channels=len(channels), step_s=np.diff(times[:2]).sum(), tested=bool(tests.sizes)
     )

@@ -164,6 +164,7 @@ def _run(step: StepContext, settings: SaccadeSettings) -> None:
     add_events(step, make_peak_events(step, saccades, settings.event))
     step.save_table("spike_potentials", potentials)
     means = describe_means(potentials.round({"lag_s": 4}), "potential_uv", "condition", "lag_s")
+    means = step.order.sort_rows(means, "condition")
     step.save_figure("spike_potential", plot_spike_potentials(means, saccades))
     measures.save("saccade_measures")
     _report_noise(step, judge_spikes(pd.DataFrame(counts)))

@@ -127,7 +127,8 @@ def _run_profiles(step: StepContext, settings: Settings) -> None:
     step.save_table("step_profiles", means)
     kept = steps[steps["kept"]]
     edges = {c: count_step_edges(kept[kept["condition"] == c]) for c in means["condition"].unique()}
-    step.save_figure("step_speed_profiles", plot_step_profiles(means, edges))
+    figure = plot_step_profiles(step.order.sort_rows(means, "condition"), edges)
+    step.save_figure("step_speed_profiles", figure)
 
 
 PROFILES = Stage(
@@ -135,7 +136,7 @@ PROFILES = Stage(
     title="Speed profiles of steps",
     topic=Topic.GAIT,
     scope=Scope.GROUP,
-    version=1,
+    version=2,
     settings=Settings,
     run=_run_profiles,
     needs=("step_speeds", "step_cycles"),

@@ -45,6 +45,7 @@ from analysis.statistics.descriptives import describe_means
 from analysis.statistics.designs import choose_factors
 from analysis.statistics.follow_up import analyze_factors
 from analysis.statistics.randomization import Exchange
+from analysis.statistics.within_person import CellErrors, describe_errors, describe_paired_means
 
 _TABLES = tuple(
     f"{name}_measures"
@@ -118,6 +119,7 @@ def _run(step: StepContext, settings: WalkingStatisticsSettings) -> None:
     tests = DesignCollector(step, settings)
     panels: dict[str, list[MeasurePanel]] = {"condition": [], "phase": [], "eye": []}
     analyses = defaultdict(set)
+    errors: dict[str, list[CellErrors]] = defaultdict(list)
     for measure, (name, unit, source) in _MEASURES.items():
         unit = unit or "".join(units) or "tracker's unit"
         for by, rows in means[means["measure"] == measure].groupby("by"):
@@ -156,15 +158,19 @@ def _run(step: StepContext, settings: WalkingStatisticsSettings) -> None:
                 )
             label = f"{name.capitalize()} ({f'dB re 1 {unit}' if in_db else unit})"
             if len(rows):
-                panel = _make_panel(crossed, factors, str(by), label)
+                panel, found = _make_panel(step, crossed, factors, str(by), label)
                 panels[kind := str(by) if by in panels else "eye"].append(panel)
                 analyses[kind].add(analysis)
+                errors[kind] += found
 
     for kind, shown in panels.items():
         if shown:
-            caption = "Means ± 1 standard error. Grey lines, if any, are participants."
+            cells = "conditions" if kind == "condition" else "the points of one line"
+            caption = describe_errors(errors[kind], "Bands", "standard errors", cells=cells)
+            if any(len(panel.lines) == 1 for panel in shown):
+                caption = f"Grey lines: participants. {caption}".strip()
             tests.caution_figures(analyses=analyses[kind])
-            step.save_figure(f"by_{kind}", plot_measures(shown), caption=caption)
+            step.save_figure(f"by_{kind}", plot_measures(shown, note=caption), caption=caption)
     _save_means(step, means, design, "".join(units))
     _mark_noisy_saccades(step, tests)
     if (table := tests.save()) is not None:
@@ -253,11 +259,17 @@ def _test(
             add(own, is_post_hoc=family != "anova", artifact=[verdicts[row] for row in own.index])
 
 
-def _make_panel(rows: pd.DataFrame, factors: Sequence[str], by: str, label: str) -> MeasurePanel:
+def _make_panel(
+    step: StepContext, rows: pd.DataFrame, factors: Sequence[str], by: str, label: str
+) -> tuple[MeasurePanel, list[CellErrors]]:
     *lines, across = ["condition", "level"] if by in _AXES else factors or ["condition"]
     rows = rows.assign(line=rows[lines].agg("/".join, axis=1) if lines else "", x=rows[across])
-    means, people = (describe_means(rows, "value", key, "x") for key in ("line", "participant"))
-    return MeasurePanel(means, people, (_AXES.get(by, across.capitalize()), label))
+    cells, apart = (["x"], ["line"]) if by in _AXES else (["line", "x"], [])
+    means, errors = describe_paired_means(rows, "value", *cells, apart=apart)
+    people = describe_means(rows, "value", "participant", "x")
+    ticks = sorted(set(rows["x"])) if by in _AXES else step.order.sort(rows["x"])
+    labels = (_AXES.get(by, across.capitalize()), label)
+    return MeasurePanel(means, people, ticks, step.order.sort(rows["line"]), labels), errors
 
 
 def _save_means(step: StepContext, means: pd.DataFrame, design: pd.DataFrame, unit: str) -> None:

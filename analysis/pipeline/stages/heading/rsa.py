@@ -227,14 +227,15 @@ def _compare(
         "against zero": tests.p_zero < settings.zero_alpha,
         "against shuffling": tests.p_shuffled < settings.alpha,
     }
+    shown, rows, fields = _order(step, layout, len(mean))
     masked = [(f"Significant {name}", np.where(mask, mean, np.nan)) for name, mask in masks.items()]
     figure = plot_group_rsa(
-        layout,
-        change_uv=cluster.change_uv.mean(axis=0),
-        slopes_uv=cluster.slope_uv,
-        mean_slopes_uv=cluster.slope_uv.mean(axis=0),
-        significant_slopes=significant_slopes.reshape(cluster.slope_uv.shape[1:]),
-        matrices=[("Mean dissimilarity", mean), *masked],
+        shown,
+        change_uv=cluster.change_uv.mean(axis=0)[rows],
+        slopes_uv=cluster.slope_uv[:, rows],
+        mean_slopes_uv=cluster.slope_uv.mean(axis=0)[rows],
+        significant_slopes=significant_slopes.reshape(cluster.slope_uv.shape[1:])[rows],
+        matrices=[(name, own[fields]) for name, own in [("Mean dissimilarity", mean), *masked]],
         title=source.title,
     )
     caption = f"{source.title}. Above, the slope test. Below, the RSA's two tests. {CAVEAT}"
@@ -247,6 +248,14 @@ def _compare(
         for name, mask in masks.items()
     ).assign(n=len(observed), caveat=CAVEAT)
     return quadrants[["source", "test", *quadrants.columns.drop(["source", "test"])]]
+
+
+def _order(step: StepContext, layout: RsaLayout, size: int) -> tuple[RsaLayout, list[int], Any]:
+    """The layout as shown, with the indices of its conditions and of a matrix's fields."""
+    names = step.order.sort(layout.conditions)
+    rows = [layout.conditions.index(name) for name in names]
+    cells = np.arange(size).reshape(len(rows), -1)[rows].ravel()
+    return replace(layout, conditions=names), rows, np.ix_(cells, cells)
 
 
 def _draw_example(
@@ -268,13 +277,14 @@ def _draw_example(
     )
     features, components = own.arrays(), source.members[placement_of(own)]
     averaged = f" (amplitudes: mean of {len(components)})" if len(components) > 1 else ""
+    shown, rows, fields = _order(step, layout, len(observed[index]))
     figure = plot_participant_rsa(
-        layout,
+        shown,
         scalp_map=features["scalp_maps"][components[0]],
         positions=features["positions"],
-        change_uv=cluster.change_uv[index],
-        observed=observed[index],
-        shuffled=shuffled[index],
+        change_uv=cluster.change_uv[index, rows],
+        observed=observed[index][fields],
+        shuffled=shuffled[index][fields],
         title=f"{source.title}: sub-{person}, component {components[0]}{averaged}",
     )
     step.save_figure("rsa_example", figure, item=source.item, caption=source.title)

@@ -40,7 +40,7 @@ def _run(step: StepContext, settings: Settings) -> None:
             continue
         by = ["direction", "condition", *along] if along else ["condition", "direction"]
         figure = plot_boxes(
-            describe_boxes(table, value, *by),
+            describe_boxes(step.order.sort_rows(table, "condition"), value, *by),
             labels=("Eccentricity (°)" if along else "Direction", _LABELS[value]),
             title="Heading error" if along else "Reaction time of the outward turn",
             n=table["participant"].nunique(),
@@ -53,7 +53,7 @@ STAGE = Stage(
     title="Mean heading errors and reaction times",
     topic=Topic.BEHAVIOUR,
     scope=Scope.GROUP,
-    version=1,
+    version=2,
     settings=Settings,
     run=_run,
     needs=("turns",),

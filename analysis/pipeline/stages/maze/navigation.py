@@ -32,7 +32,7 @@ from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.maze.maze import read_maze
 from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
-from analysis.statistics.descriptives import describe_means
+from analysis.statistics.within_person import describe_errors, describe_paired_means
 from analysis.wording import suggest
 
 _MOST_CONDITIONS = 8
@@ -88,18 +88,20 @@ def _run(step: StepContext, settings: NavigationSettings) -> None:
     step.save_table("duration_cutoff", pd.DataFrame({"cutoff_s": [cutoff_s]}))
 
     paths = read_made(step, "route_paths").merge(routes[columns[:5]])
-    figure = plot_paths(read_maze(step), paths)
+    figure = plot_paths(read_maze(step), step.order.sort_rows(paths, "condition"))
     step.save_figure("maze_paths", figure, caption=PATHS_CAPTION, interactive=False)
-    step.save_figure(
-        "arm_choice_counts", plot_arm_choices(choices), caption="Dropped trials count too."
-    )
-    means = describe_means(
+    figure = plot_arm_choices(step.order.sort_rows(choices, "condition"))
+    step.save_figure("arm_choice_counts", figure, caption="Dropped trials count too.")
+    means, errors = describe_paired_means(
         times[times["analysed"]], "time_to_goal_s", "condition", "trial_in_block"
     )
+    note, conditions = describe_errors(errors, "Bars", "standard errors"), routes["condition"]
     step.save_figure(
         "time_to_goal",
-        plot_times_to_goal(times, means, list(routes["condition"].unique()), group=settings.group),
-        caption="Means over blocks, whichever arm was reached. Bars are standard errors.",
+        plot_times_to_goal(
+            times, means, step.order.sort(conditions), group=settings.group, note=note
+        ),
+        caption=f"Means over blocks, whichever arm was reached. {note}".strip(),
     )
     step.summarize(
         cutoff_s=cutoff_s,
@@ -150,7 +152,7 @@ STAGE = Stage(
     title="Arm choices and strategies",
     topic=Topic.ROUTES,
     scope=Scope.GROUP,
-    version=1,
+    version=2,
     settings=NavigationSettings,
     run=_run,
     needs=("routes", "route_paths", "maze"),

@@ -24,6 +24,7 @@ from analysis.pipeline.stage import Settings, Stage, setting
 from analysis.pipeline.stages.maze.maze import read_maze
 from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
+from analysis.statistics.within_person import describe_errors
 
 _SUSPECT_OFFSET_DEG = 30
 _MOST_DRAWN_ALONE = 6
@@ -89,7 +90,7 @@ def _average(step: StepContext, settings: Settings) -> None:
     step.save_table("landmark_visibility", visibility)
 
     events = list_events(step.inputs("route_sequence")[0].json())
-    conditions = list(means["condition"].unique())
+    conditions = step.order.sort(means["condition"])
     measured = people[people["participant"].isin(means["participant"])]
     others = measured.loc[~measured["analysed"], "participant"].tolist()
     shown = {"group": measured[measured["analysed"]]}
@@ -108,8 +109,9 @@ def _average(step: StepContext, settings: Settings) -> None:
             continue
         title = f"{item}: {', '.join(who['strategy'].unique())}"
         profile = compute_zone_profile(means.merge(who), visibility.merge(who))
-        figure = plot_zone_measures(profile, events, conditions, title=title)
-        caption = "Events are spaced by the median times between them. Bars are standard errors."
+        note = describe_errors(profile.errors, "Bars", "standard errors")
+        figure = plot_zone_measures(profile, events, conditions, title=title, note=note)
+        caption = f"Events are spaced by the median times between them. {note}".strip()
         step.save_figure("zone_behaviour", figure, item=item, caption=caption)
 
 
@@ -145,7 +147,7 @@ ZONE_MEANS = Stage(
     title="Mean behaviour by zone",
     topic=Topic.BEHAVIOUR,
     scope=Scope.GROUP,
-    version=1,
+    version=2,
     settings=Settings,
     run=_average,
     needs=("trial_zones", "trial_visibility", "strategies", "route_sequence"),

@@ -17,7 +17,6 @@ from typing import Any
 import pandas as pd
 
 from analysis.errors import InputError
-from analysis.figures.spectra import plot_band_power
 from analysis.motion_artifact.verdicts import Verdict
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT, ArtifactCheck, judge_averages
@@ -27,6 +26,7 @@ from analysis.pipeline.inputs.designs import (
     choose_contrasts,
     supply_design,
 )
+from analysis.pipeline.inputs.paired import save_pairs
 from analysis.pipeline.inputs.responses import ERPS, MEASURES, TRIAL_POWER, caution_inseparable
 from analysis.pipeline.inputs.sources import Measured, Source, source_needs
 from analysis.pipeline.inputs.tests import TESTS
@@ -253,18 +253,12 @@ def _save_figure(
     step: StepContext, settings: MeasureSettings, source: Source, rows: pd.DataFrame
 ) -> None:
     panels = {
-        window.describe().replace(" (", "\n("): own.pivot(
-            index="participant", columns="condition", values="value"
-        )
+        window.describe().replace(" (", "\n("): own
         for window in settings.windows
         if len(own := rows[rows["measure"] == window.name])
     }
-    means = {heading: wide.mean() for heading, wide in panels.items()}
-    title = f"{source.title}, n = {rows['participant'].nunique()}"
     label = f"Mean in the window ({' or '.join(rows['unit'].unique())})"
-    figure = plot_band_power(panels, means, title=title, label=label)
-    caption = f"{source.title}. Lines are participants, and diamonds their mean."
-    step.save_figure("paired_measures", figure, item=source.item, caption=caption)
+    save_pairs(step, "paired_measures", source, panels, "value", label=label)
 
 
 def _save_trials(

@@ -118,7 +118,10 @@ def _sweep(
         table = tabulate_tests(results, correction="holm")
         add(table, caveat=_SINE)
         marked = table["p_corrected"].to_numpy() < settings.alpha
-    caption = f"Mean ± SE. Filled points differ from 0 at p < {settings.alpha:g} (Holm). {_SINE}"
+    caption = (
+        "Mean ± standard error between people. Filled points differ from 0 at "
+        f"p < {settings.alpha:g} (Holm). {_SINE}"
+    )
     figure = plot_sweep(describe_means(means, "above_sine", "frequency_hz"), marked, n=len(excess))
     step.save_figure("sweep", figure, caption=caption)
 

@@ -35,8 +35,8 @@ from analysis.spectral.participants import Contribution, tabulate_people
 from analysis.spectral.topographies import average_topographies, subtract_extremes
 from analysis.statistics import Correction, correct_p_values, randomization_anova
 from analysis.statistics.corrections import CORRECTION_NAMES
-from analysis.statistics.descriptives import describe_means
 from analysis.statistics.designs import choose_factors
+from analysis.statistics.within_person import describe_errors, describe_paired_means
 
 _POWER = "power_uv2_hz"
 _ANALYSIS, _SOURCE = "alpha spectra", "alpha components"
@@ -105,14 +105,17 @@ def _run(step: StepContext, settings: AlphaSpectraSettings) -> None:
         judge=judge,
     )
     tests.save()
-    means = describe_means(
-        panels.assign(line=panels[tested]), _POWER, "panel", "line", "frequency_hz"
+    means, errors = describe_paired_means(
+        panels.assign(line=panels[tested]), _POWER, "line", apart=["panel", "frequency_hz"]
     )
+    means = step.order.sort_rows(means, "panel", "line")
+    note = f"Squares: {tested} differs, corrected p < {settings.alpha:g}."
+    note = f"{describe_errors(errors, 'Bands', 'standard errors')} {note}".strip()
     n = panels.groupby("panel")["participant"].nunique()
     step.save_figure(
         "alpha_component_spectra",
-        plot_alpha_spectra(means, marked, lines=tested, n=n),
-        caption=f"Mean ± 1 SE. Squares: {tested} differs, corrected p < {settings.alpha:g}.",
+        plot_alpha_spectra(means, marked, lines=tested, n=n, note=note),
+        caption=note,
     )
     step.figure_caution = ""
     _save_topographies(step, features, design.assign(condition=design.index), others, tested)
@@ -179,6 +182,7 @@ def _save_topographies(
         return
     positions = table.groupby("channel")[list("xyz")].mean().loc[means.columns].to_numpy()
     panels: dict[str, dict[str, np.ndarray]] = {}
+    means = means.loc[step.order.sort(means.index)]
     for condition, values in zip(means.index, means.to_numpy(), strict=True):
         levels = design.loc[[condition]].iloc[0]
         panels.setdefault("/".join(levels[others]), {})[levels[tested]] = values

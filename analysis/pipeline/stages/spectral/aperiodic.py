@@ -16,7 +16,7 @@ import pandas as pd
 from pydantic import model_validator
 
 from analysis.errors import InputError
-from analysis.figures.spectra import plot_backgrounds, plot_band_power
+from analysis.figures.spectra import plot_backgrounds
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT, ArtifactCheck
 from analysis.pipeline.inputs.designs import (
@@ -28,6 +28,7 @@ from analysis.pipeline.inputs.designs import (
     describe_design,
     supply_design,
 )
+from analysis.pipeline.inputs.paired import save_pairs
 from analysis.pipeline.inputs.setting_types import Band
 from analysis.pipeline.inputs.sources import Measured, Source, SourceSettings, source_needs
 from analysis.pipeline.inputs.tables import read_made
@@ -183,8 +184,10 @@ def _save_figures(
 ) -> None:
     title = f"{source.title}, n = {rows['participant'].nunique()}"
     curves = {}
-    for condition, people in fits.items():
-        pairs = [(densities[condition][who], fit.background) for who, fit in people.items()]
+    for condition in step.order.sort(fits):
+        pairs = [
+            (densities[condition][who], fit.background) for who, fit in fits[condition].items()
+        ]
         if fitted := [pair for pair in pairs if np.isfinite(pair).all()]:
             curves[condition] = np.mean(10 * np.log10(fitted), axis=0)
     figure = plot_backgrounds(grid, curves, title=title)
@@ -192,12 +195,8 @@ def _save_figures(
     panels = {}
     for measure, unit in _UNITS.items():
         heading = measure.replace("_", " ").capitalize() + (f"\n({unit})" if unit else "")
-        own = rows[rows["measure"] == measure]
-        panels[heading] = own.pivot(index="participant", columns="condition", values="value")
-    means = {heading: wide.mean() for heading, wide in panels.items()}
-    figure = plot_band_power(panels, means, title=title, label="Value")
-    caption = f"{source.title}. Lines are participants, and diamonds their mean."
-    step.save_figure("paired_aperiodic", figure, item=source.item, caption=caption)
+        panels[heading] = rows[rows["measure"] == measure]
+    save_pairs(step, "paired_aperiodic", source, panels, "value", label="Value")
 
 
 def _methods(settings: AperiodicSettings, summaries: Sequence[Mapping[str, Any]]) -> str:

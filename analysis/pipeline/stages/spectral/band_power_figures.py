@@ -1,15 +1,18 @@
 """The summaries over participants that the figures of `band_power` show."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from analysis.figures.spectra import Curve, plot_band_power, plot_spectra
+from analysis.figures.spectra import Curve, plot_spectra
 from analysis.pipeline.context import StepContext
+from analysis.pipeline.inputs.paired import save_pairs
 from analysis.pipeline.inputs.sources import Source
 from analysis.spectral.participants import PerPerson, subtract_paired
+from analysis.statistics.within_person import compute_condition_errors, describe_errors
 
 _MOST_CONTRASTS_SHOWN = 6
 
@@ -23,20 +26,28 @@ def save_spectra(
 ) -> pd.DataFrame:
     """Returns the numbers behind the conditions' curves."""
     decibels = {
-        condition: {person: 10 * np.log10(values) for person, values in people.items()}
-        for condition, people in power.items()
+        condition: {person: 10 * np.log10(values) for person, values in power[condition].items()}
+        for condition in step.order.sort(power)
     }
-    curves = [_summarize(name, np.array([*people.values()])) for name, people in decibels.items()]
+    curves = {name: _summarize(name, np.array([*own.values()])) for name, own in decibels.items()}
+    found = compute_condition_errors(decibels)
+    shown = {
+        name: replace(curve, margin=error)
+        for (name, curve), error in zip(curves.items(), found.standard_error, strict=True)
+    }
+    note = describe_errors([found], "Bands of conditions", "standard errors")
     differences = []
     for first, second in contrasts[:_MOST_CONTRASTS_SHOWN]:
         paired = subtract_paired(decibels.get(first, {}), decibels.get(second, {}))
         if len(paired):
             errors = stats.t.ppf(0.975, max(1, len(paired) - 1))
             differences.append(_summarize(f"{first} - {second}", paired, errors))
-    caption = f"{source.title}. Each participant counts once."
+    caption = f"{source.title}. Each participant counts once. {note}".strip()
     if len(contrasts) > _MOST_CONTRASTS_SHOWN:
         caption += f" The first {_MOST_CONTRASTS_SHOWN} of {len(contrasts)} contrasts are drawn."
-    figure = plot_spectra(frequencies, curves, differences, title=source.title)
+    figure = plot_spectra(
+        frequencies, [*shown.values()], differences, title=source.title, note=note
+    )
     step.save_figure("cluster_spectra", figure, item=source.item, caption=caption)
     return pd.concat(
         pd.DataFrame(
@@ -47,9 +58,10 @@ def save_spectra(
                 "power_db": curve.mean,
                 "standard_error_db": curve.margin,
                 "n": curve.n,
+                "drawn_error_db": shown[curve.name].margin,
             }
         )
-        for curve in curves
+        for curve in map(curves.__getitem__, power)
     )
 
 
@@ -63,15 +75,10 @@ def save_band_power(
     groups: Mapping[str, str],
 ) -> None:
     """`groups` gives the table's column for each factor between participants."""
-    panels, first = {}, next(iter(groups), "")
+    panels, first, cells = {}, next(iter(groups), ""), list(groups.values())
+    if table["condition"].nunique() > 1 or not groups:
+        cells.append("condition")
     for band, (low, high) in bands.items():
-        rows = table[table["band"] == band]
-        cells = list(groups.values())
-        if rows["condition"].nunique() > 1 or not groups:
-            cells.append("condition")
-        rows = rows.dropna(subset=cells)
-        rows = rows.assign(cell=[" · ".join(levels) for levels in rows[cells].to_numpy()])
-        wide = rows.pivot(index="participant", columns="cell", values="power_db")
         heading = f"{band}, {low:g}–{high:g} Hz"
         is_omnibus = table["condition"].nunique() > 2
         is_overall = tests["contrast"] == "condition" if is_omnibus else tests["direction"] != ""
@@ -82,12 +89,9 @@ def save_band_power(
             label = "p" if test["correction"] == "none" else "corrected p"
             label = f"{first}: {label}" if groups else label
             heading += f"\n{label} = {test['p_corrected']:.2g}, n = {test['n']}"
-        panels[heading] = wide
-    means = {heading: wide.mean() for heading, wide in panels.items()}
-    title = f"{source.title}, n = {table['participant'].nunique()}"
-    caption = f"{source.title}. Lines are participants, and diamonds their mean."
-    figure = plot_band_power(panels, means, title=title)
-    step.save_figure("paired_band_power", figure, item=source.item, caption=caption)
+        panels[heading] = table[table["band"] == band]
+    label = "Band power (dB re 1 µV²)"
+    save_pairs(step, "paired_band_power", source, panels, "power_db", label=label, cells=cells)
 
 
 def _summarize(name: str, values: np.ndarray, errors: float = 1.0) -> Curve:

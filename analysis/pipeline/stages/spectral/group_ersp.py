@@ -28,7 +28,13 @@ from analysis.pipeline.inputs.designs import (
     supply_design,
 )
 from analysis.pipeline.inputs.footprints import in_baseline
-from analysis.pipeline.inputs.maps import MARIS_2007, MapCollector, MapPlan, note_marks
+from analysis.pipeline.inputs.maps import (
+    MARIS_2007,
+    MapCollector,
+    MapPlan,
+    note_marks,
+    order_families,
+)
 from analysis.pipeline.inputs.responses import (
     TRIAL_POWER,
     describe_baseline,
@@ -147,7 +153,7 @@ def _run_cycles(step: StepContext, settings: GroupGaitErspSettings) -> None:
         contrasts=choose_contrasts(settings.contrasts, power.conditions) if is_compared else (),
         times=power.axis("cycle_percent"),
         events=dict(zip(_GAIT_EVENTS, power.axis("events_percent"), strict=False)),
-        note="HS: heel strike. TO: toe-off.",
+        note="L, R: foot. HS: heel strike. TO: toe-off.",
         zero="cycle mean",
         reference="its mean over the gait cycle",
     )
@@ -280,7 +286,9 @@ def _save_source(
         facts = [f"n = {own.n}", *(f"{kind} baseline" for kind in view.label(own).values())]
         return ErspPanel(f"{own.name} ({', '.join(facts)})", own.mean_db, own.p < settings.alpha)
 
-    panels = [[make_panel(group_map) for group_map in family] for family in families]
+    panels = [
+        [make_panel(group_map) for group_map in family] for family in order_families(step, families)
+    ]
     note = f"{view.note} {note_marks(settings, maps, 'Outlines')}".strip()
     figure = plot_ersps(
         panels,

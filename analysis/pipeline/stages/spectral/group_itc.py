@@ -27,6 +27,7 @@ from analysis.pipeline.inputs.maps import (
     MapTestSettings,
     describe_map_tests,
     note_marks,
+    order_families,
 )
 from analysis.pipeline.inputs.responses import TRIAL_POWER
 from analysis.pipeline.inputs.sources import (
@@ -116,17 +117,18 @@ def _save_source(
     }
     prefix = step.stage_name
     step.save_arrays(f"{prefix}_maps", axes | arrays, item=source.item)
+    shown = order_families(step, [conditions, *families[1:]])
     panels = [
         [
             ErspPanel(
                 f"{own.name} (n = {own.n})",
                 own.mean_db,
                 own.p < settings.alpha,
-                scale="coherence" if family is conditions else "coherence difference",
+                scale="coherence" if family is shown[0] else "coherence difference",
             )
             for own in family
         ]
-        for family in (conditions, *families[1:])
+        for family in shown
     ]
     note = note_marks(settings, maps, "Outlines")
     figure = plot_ersps(

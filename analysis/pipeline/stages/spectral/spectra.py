@@ -16,6 +16,7 @@ from analysis.pipeline.inputs.conditions import (
     declare_conditions,
     describe_conditions,
     limit_conditions,
+    note_order,
     supply_table,
     tabulate_design,
 )
@@ -44,6 +45,7 @@ from analysis.pipeline.study import Scope, Study
 from analysis.pipeline.topics import Topic
 from analysis.spectral import Spectra, compute_spectra
 from analysis.spectral.spectra import pool_spectra
+from analysis.trials.order import find_order, join_orders
 
 SPECTRA = Measure("spectra", "spectra", "channel_spectra")
 _MOST_CONDITIONS = 24
@@ -149,9 +151,11 @@ def _run(step: StepContext, settings: SpectraSettings) -> None:
 def _read_spans(step: StepContext, settings: SpectraSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """With the factors of their conditions."""
     if settings.in_blocks:
+        step.order = join_orders([step.order, find_order((), [settings.order])])
         return step.input("blocks").table(), read_block_design(step)
     spans = label_spans(step, settings, settings.span_start, settings.span_end)
     exclude_spans(step, "span" if settings.span_start else "recording", spans)
+    note_order(step, settings, spans, [settings.span_start])
     return spans[spans["kept"]], tabulate_design(spans, settings)
 
 

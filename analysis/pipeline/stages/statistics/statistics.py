@@ -51,6 +51,7 @@ from analysis.statistics.comparisons import SHARED_PARTICIPANTS
 from analysis.statistics.descriptives import describe_cells
 from analysis.statistics.factorial import NOT_INDEPENDENT
 from analysis.statistics.filters import parse_filter
+from analysis.statistics.within_person import compute_cell_errors, describe_intervals
 from analysis.wording import list_names
 
 # The columns of our own tables that come from the EEG or the EOG.
@@ -148,6 +149,8 @@ def _describe(
         summary, means = describe_cells(
             used, value=value, participant=participant, factors=plan.factors
         )
+        errors = compute_cell_errors(means.to_numpy())
+        summary["drawn_margin"] = errors.margin
         summaries.append(summary.assign(analysis=name, source=source))
         if index >= _MAX_FIGURES or len(summary) > _MAX_PLOTTED_CELLS:
             continue
@@ -164,8 +167,19 @@ def _describe(
             )
             caption = "Each point is a " + ("participant." if plan.test == "spearman" else "row.")
         else:
-            figure = plot_cell_means(summary, means, own, value=value, title=title)
-            caption = "Means with 95% confidence intervals. Faint marks are participants."
+            note = describe_intervals([errors])
+            cells = means.columns.to_frame(index=False)
+            shown_cells = step.order.arrange(cells).index
+            figure = plot_cell_means(
+                summary.iloc[shown_cells],
+                means.iloc[:, shown_cells],
+                own,
+                value=value,
+                title=title,
+                note=note,
+                groups=errors.is_mixed,
+            )
+            caption = f"Means, with each participant as a faint mark. {note}".strip()
         step.save_figure(
             "test_data", figure, item=f"{index + 1:02d}" if source else "", caption=caption
         )
