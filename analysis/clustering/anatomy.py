@@ -16,10 +16,9 @@ _WHITE_MATTER = ["Background", "Optic Tract", "Anterior Commissure", "Corpus Cal
 _NO_GYRUS = ["", "Sub-Gyral", "Extra-Nuclear"]
 _GYRUS_REACH_MM = 3
 # Gray matter that has no cell type in the atlas: the deep nuclei and the cerebellum.
-_UNTYPED_GRAY = (
-    "Thalamus|Caudate|Lentiform|Claustrum|Cerebellar|Semi-Lunar|Pyramis|Uvula|Tuber|Nodule|Culmen"
-    "|Declive|Fastigium"
-)
+_NUCLEI = "Thalamus|Caudate|Lentiform|Claustrum"
+_CEREBELLUM = "Cerebellar|Semi-Lunar|Pyramis|Uvula|Tuber|Nodule|Culmen|Declive|Fastigium"
+_UNTYPED_GRAY = f"{_NUCLEI}|{_CEREBELLUM}"
 
 
 @dataclass(frozen=True)
@@ -83,6 +82,34 @@ def find_gray_matter(talairach: ArrayLike) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+@functools.cache
+def list_regions() -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """The named gray matter on a 2 mm grid: voxels × 3 in Talairach mm, and each voxel's row in a
+    table of hemisphere, region and is_cortex."""
+    atlas = _read_atlas()
+    gyri, areas = atlas.gyrus_names, atlas.area_names
+    # Odd coordinates leave out the midline, which belongs to neither side.
+    on_grid = (np.round(atlas.positions) % 2 == 1).all(axis=1)
+    positions = atlas.positions[on_grid]
+    gyrus = pd.Series(
+        gyri.mask(gyri.str.contains(_CEREBELLUM), "Cerebellum").to_numpy()[atlas.gyri[on_grid]]
+    )
+    area = pd.Series(areas.to_numpy()[atlas.areas[on_grid]])
+    is_cortex = area.str.startswith("BA ") & ~gyrus.str.contains(f"{_NUCLEI}|Cerebellum")
+    # The hippocampus, the amygdala and the brainstem's nuclei are named by their cell type.
+    region = gyrus.where(is_cortex | gyrus.str.contains(f"{_NUCLEI}|Cerebellum"), area)
+    named = ~region.isin(_NO_GYRUS).to_numpy()
+    voxels = pd.DataFrame(
+        {
+            "hemisphere": np.where(positions[:, 0] > 0, "right", "left"),
+            "region": region.str.lower().replace("substania nigra", "substantia nigra"),
+            "is_cortex": is_cortex,
+        }
+    )[named]
+    groups = voxels.groupby(list(voxels))
+    return positions[named], groups.ngroup().to_numpy(), groups.size().index.to_frame(index=False)
 
 
 @functools.cache

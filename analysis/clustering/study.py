@@ -9,6 +9,7 @@ import pandas as pd
 
 from analysis.clustering.controls import name_control
 from analysis.clustering.designs import Solution
+from analysis.clustering.naming import Location, complete_names, locate_dipoles
 from analysis.clustering.pool import IDENTITY, Pool
 from analysis.clustering.ranking import POSITION
 from analysis.clustering.scalp_grid import align_signs
@@ -76,23 +77,27 @@ def assemble_clusters(
     spectra = np.vstack([pool.spectra_db for pool in pools])[members.index]
 
     clusters = describe_clusters(members, needed=needed, subgroup=subgroup)
-    names, mean_maps, mean_spectra = [], [], []
+    locations, mean_maps, mean_spectra = [], [], []
     for cluster in clusters.to_dict("records"):
         inside = (members["cluster"] == cluster["cluster"]).to_numpy()
         maps[inside] = align_signs(maps[inside])
         mean_maps.append(maps[inside].mean(axis=0))
         mean_spectra.append(spectra[inside].mean(axis=0))
         if cluster["kind"] == "brain":
-            names.append(f"{cluster['hemisphere']} {cluster['gyrus'].lower() or 'brain'}")
+            own = members[inside]
+            locations.append(locate_dipoles(own[POSITION], participants=list(own["participant"])))
         else:
-            names.append(name_control(cluster["kind"], maps[inside], brain.scalp_points))
+            name = name_control(cluster["kind"], maps[inside], brain.scalp_points)
+            locations.append(Location(name, "", math.nan, False, ""))
     served = [
         ", ".join(name for name, (number, _) in rois.items() if number == cluster)
         for cluster in clusters["cluster"]
     ]
     clusters.insert(6, "is_roi", [bool(name) for name in served])
-    clusters.insert(9, "name", names)
+    located = pd.DataFrame(map(vars, locations))
+    clusters.insert(9, "name", complete_names(list(located.pop("name")), served))
     clusters.insert(10, "roi", served)
+    clusters = clusters.join(located)
     columns = ["cluster", *IDENTITY, *POSITION, "residual_variance", "roi_frequency"]
     return StudyClusters(
         clusters=clusters,

@@ -1,6 +1,7 @@
 """Clusters of components: all at a glance, each in detail, and the designs that were compared."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from analysis.figures.scalp import draw_scalp_map, draw_scalp_map_grid
 from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure
 
 _POSITION = ["x_mni", "y_mni", "z_mni"]
+_NAME_WIDTH = 26
 _MAPS_PER_ROW = 8
 _MEMBER_MAPS = 48
 _MEMBERS_PER_ROW = 12
@@ -38,11 +40,14 @@ def plot_cluster_maps(clusters: pd.DataFrame, mean_maps: np.ndarray, points: np.
             axes, mean_maps[index], points, limits=(-peak, peak), electrodes=False
         )
         role = " (ROI)" if cluster["is_roi"] else "" if cluster["kept"] else " (not kept)"
-        name = cluster["name"].replace(" gyrus", "")
+        name = textwrap.fill(
+            cluster["name"].replace(" gyrus", ""), _NAME_WIDTH, max_lines=2, placeholder="…"
+        )
         axes.set_title(
             f"Cluster {cluster['cluster']}{role}\n{name}\n"
             f"n = {cluster['participants']}, {_count(cluster['components'], 'component')}",
-            fontsize=7,
+            fontsize=6.5,
+            linespacing=1.1,
             fontweight="bold" if cluster["is_roi"] else "normal",
             pad=2,
             y=1,
@@ -95,17 +100,17 @@ def plot_cluster(
     points: np.ndarray,
     frequencies: np.ndarray,
     rois: Mapping[str, Sequence[float]],
+    location: str = "",
 ) -> Figure:
     """The cluster in that row: its mean map, dipoles and spectra, and its members' maps."""
     cluster = found.clusters.iloc[row]
     inside = (found.members["cluster"] == cluster["cluster"]).to_numpy()
     members, scalp_maps = found.members[inside], found.scalp_maps[inside]
     rows = math.ceil(min(len(members), _MEMBER_MAPS) / _MEMBERS_PER_ROW)
-    height = 3.15 + 1.2 * rows
+    height = 3.45 + 1.2 * rows
     figure = new_figure(12, height, layout=None)
-    area = f", {cluster['brodmann_area']}" if cluster["brodmann_area"] else ""
     figure.suptitle(
-        f"Cluster {cluster['cluster']}: {cluster['name']}{area} "
+        f"Cluster {cluster['cluster']}: {cluster['name']} "
         f"(n = {cluster['participants']}, {_count(len(members), 'component')})",
         y=1 - 0.08 / height,
     )
@@ -143,6 +148,7 @@ def plot_cluster(
     _, above = draw_scalp_map_grid(axes, shown, points, n_columns=_MEMBERS_PER_ROW)
     for (x, y), name in zip(above, _name_components(members), strict=False):
         axes.text(x, y, name, ha="center", fontsize=7)
+    figure.text(0.01, 0.08 / height, location, va="bottom", fontsize=8)
     if len(members) > _MEMBER_MAPS:
         note = f"The first {_MEMBER_MAPS} of {len(members)} maps"
         figure.text(0.99, 0.005, note, ha="right", fontsize=7, color=MUTED)

@@ -29,6 +29,3 @@ CURES = {
 
 def find_cure(kind: str) -> Cure:
     return CURES.get(kind, CURES[OTHER])
-
-
-__all__ = ["CURES", "TOPICS", "Cure", "find_cure"]

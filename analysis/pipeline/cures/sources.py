@@ -38,6 +38,17 @@ CURES = (
         settings=("cluster.n_clusters",),
     ),
     Cure(
+        "deep-cluster",
+        "A region's cluster lies deep in the brain",
+        "Scalp EEG comes mostly from the cortex, so the centroid is unlikely to be the true "
+        "source. Sources in both hemispheres, broad sources and poor maps all give dipoles that "
+        "are too deep.",
+        "Look at the members' scalp maps and dipoles. Describe the cluster by its scalp map, and "
+        "do not attribute its results to a deep structure.",
+        page="clustering",
+        settings=("cluster.max_residual_variance", "cluster.n_clusters"),
+    ),
+    Cure(
         "foreign-ica",
         "The uploaded ICA does not fit the recording",
         "The components are mixtures, so their labels and all results from them cannot be relied "

@@ -146,7 +146,12 @@ class TestTables:
             "left neck": {19},
             "right neck": {20},
         }
-        assert set(controls["brodmann_area"]) == {""}
+        assert set(controls["brodmann_area"]) == set(controls["likely_regions"]) == {""}
+        clusters = made["clusters"]
+        brain = clusters[clusters["kind"] == "brain"]
+        assert clusters["name"].is_unique
+        assert brain["name"].str.contains("near ").all()
+        assert (brain["uncertainty_mm"] > brain["mean_distance_mm"].clip(lower=11.9)).all()
 
     def test_a_person_with_two_placements_counts_once(self, tmp_path):
         people = list(simulate_cohort().values())

@@ -250,6 +250,13 @@ def _warn(step: StepContext, settings: ClusterSettings, found: StudyClusters, ne
                 kind="far-from-roi",
                 sources=[str(number)],
             )
+        if clusters.loc[number, "is_deep"]:
+            step.warn(
+                f"{which} lies below the cerebral cortex, where a source of scalp EEG is unlikely. "
+                f"Its dipoles fall in: {clusters.loc[number, 'likely_regions']}.",
+                kind="deep-cluster",
+                sources=[str(number)],
+            )
         if not clusters.loc[number, "kept"]:
             step.warn(
                 f"{which} holds fewer than {needed}, so its results may not stand for the group. "
@@ -324,6 +331,8 @@ STAGE = Stage(
         GRAMANN_2021,
         "Lancaster JL, et al. (2000). Automated Talairach atlas labels for functional brain "
         "mapping. Human Brain Mapping 10, 120–131.",
+        "Akalin Acar Z, Makeig S (2013). Effects of forward model errors on EEG source "
+        "localization. Brain Topography 26, 378–396.",
     ),
     seeded=True,
     check=_check,

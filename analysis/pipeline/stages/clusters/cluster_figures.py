@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from analysis.clustering.naming import describe_location
 from analysis.clustering.pool import Pool
 from analysis.clustering.study import StudyClusters
 from analysis.figures import clusters as figures
@@ -20,7 +21,11 @@ def draw_clusters(
 ) -> None:
     clusters, members = found.clusters, found.members
     maps = figures.plot_cluster_maps(clusters, found.mean_maps, pool.scalp_points)
-    step.save_figure("cluster_maps", maps)
+    step.save_figure(
+        "cluster_maps",
+        maps,
+        caption="Anatomical names are approximate. The table of clusters gives the likely regions.",
+    )
     step.save_figure(
         "cluster_dipoles",
         figures.plot_cluster_dipoles(clusters, members, rois),
@@ -33,7 +38,10 @@ def draw_clusters(
             continue
         number = cluster["cluster"]
         served = {name: rois[name] for name, (own, _) in found.rois.items() if own == number}
-        figure = figures.plot_cluster(found, index, pool.scalp_points, pool.frequencies, served)
+        location = describe_location(cluster)
+        figure = figures.plot_cluster(
+            found, index, pool.scalp_points, pool.frequencies, served, location
+        )
         step.save_figure("cluster", figure, item=f"cluster-{number:02d}")
         if served:
             rows = found.roi_frequencies[found.roi_frequencies["roi"] == next(iter(served))]

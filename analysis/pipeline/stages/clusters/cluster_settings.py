@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from analysis.clustering.designs import CLUSTERS_PER_COMPONENT
+from analysis.clustering.naming import TEMPLATE_ERROR_MM, UNNAMED_ROI
 from analysis.clustering.ranking import MEASURE_WEIGHTS
 from analysis.pipeline.stage import Settings, setting
 from analysis.statistics.filters import parse_filter
@@ -39,7 +40,7 @@ class ClusterSettings(Settings):
         unit="mm",
         source="our choice: occipital",
     )
-    roi_name: str = setting("main", "What results call that region.", min_length=1)
+    roi_name: str = setting(UNNAMED_ROI, "What results call that region.", min_length=1)
     further_rois: tuple[Region, ...] = setting(
         (),
         "More regions that the same solution must serve. Its score is the mean over all regions.",
@@ -232,9 +233,12 @@ def describe_methods(settings: ClusterSettings, summaries: Sequence[Mapping[str,
     who = f" with {settings.subgroup}" if settings.subgroup else ""
     sentences.append(
         f"Clusters with at least {found['needed']} of the {found['cohort_size']} participants{who} "
-        f"were kept ({found['n_kept']} brain clusters). Centroids were converted with Brett's "
-        "transform and named by the nearest gray matter of the Talairach atlas (Lancaster et al. "
-        "2000)."
+        f"were kept ({found['n_kept']} brain clusters). Positions were converted with Brett's "
+        "transform and looked up in the Talairach atlas (Lancaster et al. 2000). Anatomical names "
+        "are approximate. Each cluster was named after the region with the largest share of its "
+        f"dipoles, allowing each a median error of {TEMPLATE_ERROR_MM:g} mm for the template head "
+        "(see Akalin Acar and Makeig 2013). A cluster below the cerebral cortex was marked as "
+        "deep, and is unlikely to be the true source of scalp EEG."
     )
     if found["n_control_clusters"]:
         sentences.append(

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.clustering.anatomy import convert_mni_to_talairach, find_gray_matter
+from analysis.clustering.naming import TEMPLATE_ERROR_MM, locate_dipoles
 from analysis.decomposition.parietal import average_scalp_maps
 from analysis.decomposition.sloreta import MIN_CHANNELS, compute_sloreta
 from analysis.figures.spatial_theta import plot_source_image
@@ -48,7 +49,9 @@ def _run(step: StepContext, settings: ParietalSourceSettings) -> None:
     )
     peak = pd.DataFrame([image.peak_mni], columns=["x_mni", "y_mni", "z_mni"])
     peak = peak.join(find_gray_matter(convert_mni_to_talairach(image.peak_mni)))
-    step.save_table("sloreta_peak", peak.assign(participants=n_people))
+    step.save_table(
+        "sloreta_peak", peak.assign(participants=n_people, **vars(locate_dipoles(image.peak_mni)))
+    )
     step.save_arrays("sloreta_image", vars(image))
     step.save_figure(
         "sloreta",
@@ -65,7 +68,8 @@ def _methods(settings: ParietalSourceSettings, summaries: Sequence[Mapping[str, 
         f"The parietal maps were averaged within and then over {found['participants']} "
         f"participants at {found['channels']} shared electrodes, and imaged by sLORETA "
         f"(Pascual-Marqui 2002) on a {settings.spacing_mm:g} mm grid in a three-layer template "
-        f"head (regularization {settings.regularization:g})."
+        f"head (regularization {settings.regularization:g}). The peak's anatomical name is "
+        f"approximate, and allows a median error of {TEMPLATE_ERROR_MM:g} mm for that head."
     )
 
 
@@ -74,7 +78,7 @@ STAGE = Stage(
     title="Source of the parietal components",
     topic=Topic.COMPONENTS,
     scope=Scope.GROUP,
-    version=1,
+    version=2,
     settings=ParietalSourceSettings,
     run=_run,
     needs=("parietal_weights",),
