@@ -100,7 +100,8 @@ def read_recording(
 
     Source:
         Each format's specification, several through MNE-Python (Gramfort et al. 2013). The checks
-        and corrections are our own, and docs/preparing-data.md describes them.
+        and corrections are our own. docs/preparing-data.md outlines them, and each reader's
+        module has the details.
     """
     problems, contents = Problems(), Contents(format="", signals=None)
     name, folder = Path(path).name, Path(root or Path(path).parent).absolute()

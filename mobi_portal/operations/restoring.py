@@ -1,4 +1,8 @@
-"""Puts a backup back. It undoes no withdrawal, and no revoking of access."""
+"""Puts a backup back. It undoes no withdrawal, and no revoking of access.
+
+Into a live portal, it keeps the audit trail, changed passwords and roles, and revoked tokens,
+shares and links as they are now. A study that was deleted since comes back private.
+"""
 
 import contextlib
 from collections.abc import Iterator

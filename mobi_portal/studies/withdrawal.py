@@ -1,4 +1,8 @@
-"""Erases a participant: their files, their rows in tables, and all that was derived from them."""
+"""Erases a participant: their files, their rows in tables, and all that was derived from them.
+
+A file that a killed process had half stored has no row, so a withdrawal misses it. No route serves
+it, and the sweep deletes it within two days.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence

@@ -58,7 +58,13 @@ class UploadMetadata(serializers.Serializer):
 
 
 class Uploads(Collection):
-    """Resumable uploads, for any tus 1.0 client. A zip is unpacked into the study."""
+    """Resumable uploads, for any tus 1.0 client. A zip is unpacked into the study.
+
+    An upload expires after 7 idle days. If the whole file differs from its `sha256`, the last
+    request gets 460 and the upload is discarded. Joining the pieces can take minutes, and HEAD
+    gives `Upload-Joining` meanwhile. A repeated last piece waits up to 30 s for that, and then
+    gets a 409, after which the client should ask for the offset again.
+    """
 
     visible = services.visible_uploads
     serializer_class = UploadSerializer

@@ -1,4 +1,12 @@
-"""The EEG's unit, checked against its amplitude."""
+"""The EEG's unit, checked against its amplitude.
+
+The amplitude is the median, over channels and 1 s windows, of the RMS after a linear trend is
+removed. From 1 to 200 µV it is accepted, with a warning if the file declares no unit, or if its
+numbers are whole and give over 50 µV. From 0.2 to 5,000 µV it gives a warning. Beyond that, the
+numbers are read as V, mV or µV if that gives 1 to 200 µV, and are otherwise an error. The bounds
+are ours. Raw counts of about 0.5 to 10 µV each look like EEG, so if they are declared as µV,
+nothing can notice it.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,15 @@
-"""Give back the time for which a recording was stopped, where its file says how long that was."""
+"""Give back the time for which a recording was stopped, where its file says how long that was.
+
+The length is known for dated BrainVision segments, ANT's `.seg`, EDF+D, MFF epochs, FIF's skips,
+Persyst and OpenBCI. It is unknown for an undated `New Segment`, EEGLAB's `boundary` or −99, joined
+FIF files, BioSemi, Neuroscan, GDF, Nihon Kohden, EGI's `.raw`, and a reset of the amplifier's
+offsets. Those become gaps of 0 s, so time that was cut out in EEGLAB is not given back. So does a
+pause of an hour or more in BrainVision, ANT or Persyst. Pauses in Curry files are not looked for.
+
+A BIDS `events.tsv` across a BrainVision pause is taken to count stored samples, and its later
+onsets move with the EEG. If an onset lies beyond the stored samples, the table is taken to include
+the pauses.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""The events in the EEG's own trigger channels."""
+"""The events in the EEG's own trigger channels.
+
+An input with nothing on it gives a note and no events. A line counts as such if it changes at over
+40% of its samples, or pulses over 45 times a second throughout. Both limits are ours.
+"""
 
 import re
 

@@ -1,4 +1,11 @@
-"""Electrode positions as a file or a named cap gives them, in any unit and any axes."""
+"""Electrode positions as a file or a named cap gives them, in any unit and any axes.
+
+They come from Brain Products (CapTrak's `.bvct`, `.bvef`), EEGLAB and Cartool (`.ced`, `.locs`,
+`.loc`, `.eloc`, `.xyz`), ANT and BESA (`.elc`, `.sfp`, `.elp`), Polhemus (`.elp`), Neuroscan
+(3DSpaceDx `.dat`), EGI (`coordinates.xml`), Localite (`.csv`), MNE (`-dig.fif`, `.hpts`) and the
+CSD toolbox (`.csd`). A table, a `.txt` or a `.dat` file counts as electrodes if most of its names
+are from the 10-05 system, if it has the three fiducials, or if the file's name says so.
+"""
 
 import re
 import tempfile

@@ -1,4 +1,9 @@
-"""Fit electrodes, in any unit and axes, onto the template scalp."""
+"""Fit electrodes, in any unit and axes, onto the template scalp.
+
+The method is ours. Shape cannot tell left-handed from right-handed axes, nor front from back on a
+symmetric ball. The neck's electrodes are those behind the ears that lie below the scalp or stand
+off it, with the low members of their bank of names.
+"""
 
 import re
 from collections.abc import Collection, Sequence

@@ -1,4 +1,7 @@
-"""The formats for which MNE's reader needs only a little help."""
+"""The formats for which MNE's reader needs only a little help.
+
+An Enobio's accelerometer is not read.
+"""
 
 import os
 from dataclasses import replace

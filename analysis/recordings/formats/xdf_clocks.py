@@ -1,4 +1,8 @@
-"""Timestamps to one clock: recorded offsets, resets, jitter and gaps."""
+"""Timestamps to one clock: recorded offsets, resets, jitter and gaps.
+
+If a clock is set back by less than the time between two markers, a marker within 5 s of the reset
+cannot be placed for sure. A gap shorter than about twice the stamps' jitter cannot be seen.
+"""
 
 import bisect
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""Euler angles to orientations, whether they are named x, y and z or yaw, pitch and roll."""
+"""Euler angles to orientations, whether they are named x, y and z or yaw, pitch and roll.
+
+Their order is known for Unity, for Qualisys's LSL app, for trackers' exports and from Motion-BIDS.
+Any other stream needs the overrides `axes` and `rotation_order`.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

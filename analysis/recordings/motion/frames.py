@@ -1,4 +1,9 @@
-"""Poses to one frame: right-handed, z up, with quaternions in SciPy's order."""
+"""Poses to one frame: right-handed, z up, with quaternions in SciPy's order.
+
+Axes come from an override, or else from the file. If neither gives them, they are the maker's usual
+ones, unless the movements contradict those. Whatever had to be assumed gives a warning. The usual
+axes of an OptiTrack, Vicon or Qualisys export give only a note, while nothing speaks against them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""Put an export on the EEG's clock: by an override, by shared pulses, or else by assumption."""
+"""Put an export on the EEG's clock: by an override, by shared pulses, or else by assumption.
+
+If the pulses match the EEG's events in several ways or in none, the file is left out. It is kept as
+if it had no pulses where the EEG has no events, or where they came from an EyeLink's port. With no
+pulses, the capture is taken to start with the EEG: if its first 3 s were cropped before export, its
+first frame lies at 3 s.
+"""
 
 import re
 from collections.abc import Mapping

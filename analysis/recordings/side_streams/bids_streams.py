@@ -1,4 +1,9 @@
-"""The streams of a BIDS recording: Motion-BIDS, physiology and eye tracking."""
+"""The streams of a BIDS recording: Motion-BIDS, physiology and eye tracking.
+
+A motion sample's time is the offset in `scans.tsv` plus its latency channel, or is counted by the
+effective rate. A physio file starts at its `StartTime`, which counts from the EEG or, with
+`tracksys` in its name, from that motion file.
+"""
 
 import datetime
 import gzip

@@ -2,6 +2,8 @@
 
 It has a section for each kind of data: a title, the rate, and rows of names, axes and units above
 the numbers. Frame 1 is the start of the capture. Axes are right-handed with z up.
+
+RX, RY and RZ are read as a helical rotation, unless the override `rotation_order` is set.
 """
 
 import re

@@ -2,6 +2,9 @@
 
 Each file holds one sensor. Both programs give accelerations in m/s², and orientations in
 right-handed axes with z up unless the header says NED.
+
+`FreeAcc` is used only if there is no `Acc`. A file with neither timestamps nor a rate needs the
+override `sfreq`.
 """
 
 import re

@@ -1,4 +1,9 @@
-"""Decides which rows of a sheet are a participant's. Where that would be a guess, none are."""
+"""Decides which rows of a sheet are a participant's. Where that would be a guess, none are.
+
+A column tells their rows if it is called `participant`, `subject`, `subj` or `sub`, with or without
+`_id`. A sheet is in doubt if it has no such column, if two columns disagree, if a value is only
+similar (`VP01`), if the row of `1` also names `P10`, or if another row mentions `sub-01`.
+"""
 
 import hashlib
 from dataclasses import dataclass, field

@@ -1,4 +1,9 @@
-"""The export as BIDS: cleaned EEG in BrainVision files, with its events, electrodes and streams."""
+"""The export as BIDS: cleaned EEG in BrainVision files, with its events, electrodes and streams.
+
+A column of events whose name means something else in BIDS, such as `value`, gets the prefix
+`recorded_`. A recording with no task gets `task-unnamed`, and a pooled study's `beta+01` becomes
+`sub-beta01`.
+"""
 
 import datetime
 from collections import defaultdict

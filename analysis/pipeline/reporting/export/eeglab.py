@@ -1,4 +1,9 @@
-"""The export for EEGLAB: each recording with its whole decomposition, and the artifacts flagged."""
+"""The export for EEGLAB: each recording with its whole decomposition, and the artifacts flagged.
+
+ICLabel's probabilities are in `etc.ic_classification.ICLabel`, and the labels that held, with any
+review, in `etc.mobi.label`. `dipfit` has each dipole's MNI position, its direction as a unit
+vector, and its residual variance. A dataset that would pass 1.8 GB gets an `.fdt` file.
+"""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,9 @@
-"""What the stage `ica` does when the decomposition came with the upload."""
+"""What the stage `ica` does when the decomposition came with the upload.
+
+`as_uploaded` then runs in place of `clean` or `average_reference`, and `motion_artifact` only
+measures. An export of MoBI Portal keeps its labels and reviews, for each component whose map is
+unchanged. The ICA may include the EOG.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -18,7 +23,7 @@ from analysis.pipeline.stages.preprocessing.cleaning_pipelines import describe_s
 from analysis.pipeline.study import StudyRecording
 from analysis.recordings.own_ica import OwnIca
 
-# docs/other-tools.md says what a person's own ICA and another's reach on real recordings.
+# docs/validation.md says what a person's own ICA and another's reach on real recordings.
 _HIGHEST_CORRELATION = 0.3
 _Reason = Annotated[str, Field(max_length=1000)]
 _FIELDS: dict[str, Any] = {f"p_{label}": (float, Field(ge=0, le=1)) for label in LABELS} | {
