@@ -15,16 +15,26 @@ from frontend.manual.rendering import Document, render_markdown
 FRONT_PAGE = ""
 PICTURE_TYPES = {".png": "image/png", ".jpg": "image/jpeg", ".webp": "image/webp"}
 _ROOT = Path(__file__).parent
+_PAGE = re.compile(r"docs/([\w-]+)\.md")
 
 
 @cache
 def list_files() -> dict[str, Path]:
-    """Each page's file by the page's name, in the order of the README's table of pages."""
-    front = _ROOT / "README.md"
+    """Each page's file, by the page's name."""
     files = {path.stem: path for path in sorted((_ROOT / "docs").glob("*.md"))}
-    table = front.read_text(encoding="utf-8").rpartition("\n## Manual\n")[2]
-    listed = re.findall(r"docs/([\w-]+)\.md", table)
-    return {FRONT_PAGE: front} | {name: files[name] for name in listed if name in files} | files
+    return {FRONT_PAGE: _ROOT / "README.md", **files}
+
+
+@cache
+def list_topics() -> list[tuple[str, list[str]]]:
+    """The names of the pages by topic: a row of the README's last table, or its recipes."""
+    before, _, table = list_pages()[FRONT_PAGE]().rpartition("\n## Manual\n")
+    rows = re.findall(r"(?m)^\| ([^|]+) \|(.*docs/.*)", table)
+    topics = [(title, _PAGE.findall(links)) for title, links in rows]
+    listed = {name for _, names in topics for name in names}
+    recipes = [name for name in _PAGE.findall(before) if name not in listed]
+    # They follow the pages on beginning and on analysing.
+    return [*topics[:2], ("Choose a recipe", recipes), *topics[2:]]
 
 
 @cache
@@ -61,7 +71,7 @@ def _find_address(folder: str, target: str) -> str | None:
     path = posixpath.normpath(posixpath.join(folder, link.path))
     if path == "README.md":
         return page_address(FRONT_PAGE, link.fragment)
-    if page := re.fullmatch(r"docs/([\w-]+)\.md", path):
+    if page := _PAGE.fullmatch(path):
         return page_address(page[1], link.fragment)
     if path.startswith("docs/images/"):
         return reverse("manual_picture", args=[path.removeprefix("docs/images/")])

@@ -31,13 +31,19 @@ def search_manual(query: str) -> list[Hit]:
             if all(scores):
                 excerpt = _cut_around(text, folded.find(words[0]))
                 address = page_address(name, section.anchor)
-                # A setting or a function comes after the sections that explain its subject.
-                score = sum(scores) * (3 if section.level and name in list_files() else 1)
+                score = sum(scores) * _weigh_page(name)
                 hits.append(Hit(address, page.title, section.title, excerpt, score))
     return sorted(hits, key=lambda hit: -hit.score)
 
 
+def _weigh_page(name: str) -> int:
+    """A definition comes before an explanation, and that before a setting or a function."""
+    if name == "glossary":
+        return 15
+    return 3 if name in list_files() and name != "settings" else 1
+
+
 def _cut_around(text: str, position: int) -> str:
-    start = text.rfind(" ", 0, max(position - _EXCERPT // 3, 0)) + 1
+    start = text.rfind(" ", 0, max(position - _EXCERPT // 2, 0)) + 1
     end = text.find(" ", start + _EXCERPT)
     return ("… " if start else "") + (text[start:] if end < 0 else f"{text[start:end]} …")

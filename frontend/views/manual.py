@@ -25,10 +25,11 @@ class Manual(Page):
         return {
             "document": document,
             "headings": [section for section in document.sections if section.level == 2],
-            "contents": [
-                (pages.page_address(name), pages.read_page(name).title, name == listed)
-                for name in pages.list_files()
+            "topics": [
+                (topic, [(name, pages.read_page(name).title) for name in names])
+                for topic, names in pages.list_topics()
             ],
+            "listed": None if query else listed,
             "query": query,
             "hits": self.paginate(search_manual(query), 20),
         }

@@ -1,65 +1,39 @@
-"""The commands and code of the manual run as they are printed."""
+"""The manual's local run, and its examples that need a portal. tests/manual has the others."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from analysis.pipeline.documents import read_yaml
-from analysis.pipeline.recipe import parse_recipe
-from analysis.pipeline.reference import write_reference
+from tests.manual.examples import EXAMPLES
 from tests.portal import user_environment
 
 pytestmark = pytest.mark.slow
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNERS = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
-
-
-def run(command, folder, **environment):
+def run(language, code, folder, **environment):
     path = f"{Path(sys.executable).parent}:{user_environment()['PATH']}"
-    environment = user_environment(PATH=path, **environment)
+    environment = user_environment(PATH=path, no_proxy="127.0.0.1", **environment)
+    command = [*RUNNERS[language], code]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
-def test_the_local_run_and_then_the_api_example_work(portal, tmp_path):
-    (commands,) = blocks("docs/command-line.md", "sh")
-    commands = commands.replace("--out results", "--out results --cache-dir cache")
-    assert "Run succeeded" in run(["bash", "-ec", commands], tmp_path)
-    local = (tmp_path / "results/group/tests.tsv").read_bytes()
+def test_the_local_run_and_then_the_examples_for_a_portal_work(portal, tmp_path):
+    (local,) = [e.code for e in EXAMPLES if e.page == "command-line" and "mobi simulate" in e.code]
+    # Two people take less time, and go through the same code.
+    local = local.replace("--participants 3", "--participants 2")
+    local = local.replace("--out results", "--out results --cache-dir cache")
+    assert "Run succeeded" in run("sh", local, tmp_path)
+    tests = tmp_path / "results/group/tests.tsv"
+    expected = tests.read_bytes()
+    tests.unlink()
 
-    (code,) = blocks("docs/api.md", "python")
-    printed = run(
-        [sys.executable, "-c", code], tmp_path, MOBI_URL=portal.url, MOBI_TOKEN=portal.token
-    )
-    assert "succeeded" in printed
-    assert (tmp_path / "results/group/tests.tsv").read_bytes() == local
-
-
-def test_the_example_stage_is_a_stage():
-    (code,) = blocks("docs/architecture.md", "python")
-    exec(code, names := {})
-    stage = names["STAGE"]
-    assert stage.methods(stage.settings(), []) == "Residual variance was at most 10%."
-
-
-def test_every_recipe_in_the_manual_is_valid():
-    recipes = [
-        text for page in PAGES for text in blocks(page, "yaml") if re.search("^stages:", text, re.M)
-    ]
-    assert recipes
-    for text in recipes:
-        assert parse_recipe(read_yaml(text, what="The example")).stages
-
-
-def test_the_settings_reference_is_current():
-    cure = "Run: python -m analysis.pipeline.reference > docs/settings.md"
-    assert (ROOT / "docs/settings.md").read_text() == write_reference(), cure
+    for example in (example for example in EXAMPLES if example.needs_portal):
+        signed_in = {"MOBI_URL": portal.url, "MOBI_TOKEN": portal.token}
+        assert run(example.language, example.code, tmp_path, **signed_in), example
+    assert tests.read_bytes() == expected

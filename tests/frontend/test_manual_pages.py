@@ -29,7 +29,9 @@ def find_anchors(html):
 def test_every_link_anchor_and_picture_that_is_served_resolves(client):
     served = {page_address(name): client.get(page_address(name)) for name in list_pages()}
     assert {answer.status_code for answer in served.values()} == {200}
-    assert {f"/manual/{file.stem}" for file in FILES[1:]} <= served.keys()
+    contents = served["/manual/hosting"].text.partition('id="manual-pages"')[2]
+    unlisted = [file.name for file in FILES[1:] if f'"/manual/{file.stem}"' not in contents]
+    assert not unlisted, "List them in the README."
     anchors = {address: find_anchors(answer.text) for address, answer in served.items()}
     broken = []
     for name in list_pages():
@@ -95,6 +97,7 @@ def test_the_header_leads_to_the_manual_and_its_search_to_a_setting(client):
     assert '<a href="/manual/">Manual</a>' in client.get(reverse("gallery")).text
     assert "/manual/settings#overrides.eeg_lag_s" in [h.address for h in search_manual("EEG_LAG_S")]
     assert 'href="/manual/hosting#' in client.get("/manual/", {"find": "backup restore"}).text
+    assert search_manual("residual variance")[0].address == "/manual/glossary#dipole"
     nothing = client.get("/manual/", {"find": "backup <b>zzz"}).text
     assert "No section holds all these words" in nothing
     assert "<b>zzz" not in nothing

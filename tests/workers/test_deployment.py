@@ -5,7 +5,6 @@ import re
 import runpy
 import secrets
 import shlex
-import subprocess
 
 import pytest
 from django.core import checks
@@ -72,14 +71,6 @@ def test_gunicorn_keeps_an_idle_connection_for_longer_than_caddy_does():
     # Caddy's default is 2 minutes.
     assert "keepalive" not in (DOCKER / "Caddyfile").read_text()
     assert configuration.keepalive > 120
-
-
-def test_the_manuals_batch_script_is_bash_and_its_worker_command_parses():
-    manual = (DOCKER.parent / "docs" / "hosting.md").read_text()
-    (script,) = re.findall(r"^#!/bin/bash\n#SBATCH.*?(?=^```)", manual, re.M | re.S)
-    subprocess.run(["bash", "-n"], input=script, text=True, check=True)
-    arguments = shlex.split(re.search(r"mobi worker (.*)", script)[1])
-    assert main.commands["worker"].make_context("worker", arguments).params["exit_when_idle"]
 
 
 def test_only_the_proxy_is_reachable_from_outside():
