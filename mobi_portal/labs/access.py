@@ -10,12 +10,15 @@ from django.db.models import QuerySet
 from django.http import Http404, HttpRequest
 
 from mobi_portal.labs.models import AuditEvent, Invitation, Lab, Membership, Role, Token, User
+from mobi_portal.prepared import prepare
 
 ANY_ROLE = tuple(Role)
 WRITERS = (Role.OWNER, Role.ANALYST)
 OWNERS = (Role.OWNER,)
 # Begins the link by which an owner sees a run as a reader would. No published link has a dot.
 PREVIEW = "preview."
+
+_fetch_roles = prepare(lambda user: Membership.objects.filter(user=user).values_list("lab", "role"))
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Caller:
     def roles(self) -> dict[UUID, str]:
         if self.user is None or self.is_previewing:
             return {}
-        return dict(Membership.objects.filter(user=self.user).values_list("lab", "role"))
+        return dict(_fetch_roles(self.user.id))
 
     @property
     def person(self) -> User:

@@ -10,6 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from analysis.errors import InputError
+from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import Collection, Strict
 from mobi_portal.labs import access, audit, invitations, services, tokens
 from mobi_portal.labs.models import AuditEvent, Invitation, Lab, Membership, Role, Token
@@ -30,7 +31,7 @@ class ByLab(filters.FilterSet):
     lab = filters.CharFilter("lab__slug", label="A lab's slug.")
 
 
-class LabSerializer(serializers.ModelSerializer):
+class LabSerializer(Presenter):
     role = serializers.SerializerMethodField(help_text="The caller's role in it.")
     quota_bytes = serializers.SerializerMethodField(help_text="Null for no limit.")
 
@@ -74,7 +75,7 @@ class Labs(Collection):
         return self.show(services.rename_lab(caller=self.caller, lab=lab, **self.parse(LabChange)))
 
 
-class MemberSerializer(serializers.ModelSerializer):
+class MemberSerializer(Presenter):
     lab = lab_field()
     email = serializers.CharField(source="user.email")
     is_active = serializers.BooleanField(source="user.is_active", help_text="False if deactivated.")
@@ -103,7 +104,7 @@ class Members(Collection):
         return Response(status=204)
 
 
-class InvitationSerializer(serializers.ModelSerializer):
+class InvitationSerializer(Presenter):
     lab = lab_field()
 
     class Meta:
@@ -153,7 +154,7 @@ class Invitations(Collection):
         return Response(MemberSerializer(membership).data)
 
 
-class TokenSerializer(serializers.ModelSerializer):
+class TokenSerializer(Presenter):
     class Meta:
         model = Token
         fields = ["id", "name", "read_only", "created_at", "expires_at", "last_used_at"]
@@ -191,7 +192,7 @@ class Tokens(Collection):
         return Response(status=204)
 
 
-class AuditEventSerializer(serializers.ModelSerializer):
+class AuditEventSerializer(Presenter):
     lab = lab_field()
 
     class Meta:

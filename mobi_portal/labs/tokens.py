@@ -4,15 +4,24 @@ import hashlib
 import secrets
 from datetime import datetime, timedelta
 
-from django.db.models import Q
+from django.db import DEFAULT_DB_ALIAS
 from django.http import Http404
 from django.utils import timezone
 
 from analysis.errors import InputError
 from mobi_portal.labs.access import Caller
-from mobi_portal.labs.models import Token
+from mobi_portal.labs.models import Token, User
+from mobi_portal.prepared import prepare
 
 _NOTE_USE_EVERY = timedelta(minutes=5)
+_OF_TOKEN, _OF_USER = ([f.attname for f in model._meta.concrete_fields] for model in (Token, User))
+_fetch_token = prepare(
+    lambda digest: (
+        Token.objects.filter(digest=digest, user__is_active=True)
+        .order_by()
+        .values_list(*_OF_TOKEN, *(f"user__{name}" for name in _OF_USER))
+    )
+)
 
 
 def hash_secret(secret: str) -> str:
@@ -45,12 +54,13 @@ def revoke_token(*, caller: Caller, token: Token) -> None:
 
 def find_token(secret: str) -> Token | None:
     now = timezone.now()
-    token = (
-        Token.objects.select_related("user")
-        .filter(Q(expires_at=None) | Q(expires_at__gt=now))
-        .filter(digest=hash_secret(secret), user__is_active=True)
-        .first()
-    )
-    if token and (token.last_used_at is None or now - token.last_used_at > _NOTE_USE_EVERY):
+    if not (rows := _fetch_token(hash_secret(secret))):
+        return None
+    values = rows[0]
+    token = Token.from_db(DEFAULT_DB_ALIAS, _OF_TOKEN, values[: len(_OF_TOKEN)])
+    token.user = User.from_db(DEFAULT_DB_ALIAS, _OF_USER, values[len(_OF_TOKEN) :])
+    if token.expires_at and token.expires_at <= now:
+        return None
+    if token.last_used_at is None or now - token.last_used_at > _NOTE_USE_EVERY:
         Token.objects.filter(id=token.id).update(last_used_at=now)
     return token

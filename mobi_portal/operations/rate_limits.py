@@ -75,11 +75,12 @@ def _count(request: HttpRequest, route: str) -> int:
     for kind in kinds:
         if limit := settings.MOBI_REQUESTS_PER_MINUTE[kind]:
             key = f"mobi:rate:{kind}:{person or client_address(request)}"
-            counting = broker().pipeline()
-            counting.set(key, 0, ex=_WINDOW_S, nx=True)
-            counting.incr(key)
-            counting.ttl(key)
-            _, count, left_s = counting.execute()
-            if count > limit:
-                return max(1, left_s + 1)
+            count: Any = broker().incr(key)
+            if count == 1 or count > limit:
+                left_s: Any = broker().ttl(key)
+                # Asked again over the limit, in case the first request's process died just here.
+                if left_s < 0:
+                    broker().expire(key, left_s := _WINDOW_S)
+                if count > limit:
+                    return max(1, left_s + 1)
     return 0

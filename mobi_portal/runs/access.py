@@ -36,11 +36,14 @@ from mobi_portal.studies.access import (
     sees_study,
     visible_studies,
 )
+from mobi_portal.studies.grants import built_once
 
+_NOTHING = Q(pk__in=[])
 # It repeats every column of the participants' own tables of trials, such as their responses.
 _HOLDS_TRIALS = Q(name="trial_measures")
 
 
+@built_once
 def visible_runs(caller: Caller) -> QuerySet[Run]:
     allowed = sees_study(caller)
     if caller.link:
@@ -50,19 +53,32 @@ def visible_runs(caller: Caller) -> QuerySet[Run]:
 
 def visible_steps(caller: Caller) -> QuerySet[RunStep]:
     """Within the labs. A link gives results, not the work behind them."""
-    steps = RunStep.objects.filter(
-        sees_study(caller, "run__study"), _sees_step(caller)
-    ).select_related("step")
     # Not even a link to everyone's results opens the logs.
-    return _mark_guarded(steps, caller, _sees_all(caller)).defer("step__spec", "step__log")
+    return _mark_guarded(_reachable_steps(caller), caller, _sees_all(caller))
+
+
+@built_once
+def _reachable_steps(caller: Caller) -> QuerySet[RunStep]:
+    steps = RunStep.objects.filter(sees_study(caller, "run__study"), _sees_step(caller))
+    return steps.select_related("step").defer("step__spec", "step__log")
 
 
 def visible_results(caller: Caller) -> QuerySet[Result]:
+    use = _find_table_use(caller)
+    return _allow_results(caller, use) if use.derived else _allow_results_of_no_table(caller)
+
+
+@built_once
+def _allow_results_of_no_table(caller: Caller) -> QuerySet[Result]:
+    return _allow_results(caller, TableUse())
+
+
+def _allow_results(caller: Caller, use: TableUse) -> QuerySet[Result]:
     allowed = Q(signals=False) & (_sees_step(caller) | _is_published(caller))
     guarded: Case | Value = Value(False)
     exempt = _sees_all(caller) | _is_in_full(caller)
     allowed &= ~_HOLDS_TRIALS | exempt
-    if (use := _find_table_use(caller)).derived:
+    if use.derived:
         allowed &= ~_holds_table_values(use) | exempt
         derived = Q(step__in=use.derived, step__scope=Scope.GROUP)
         guarded = Case(When(exempt, then=False), When(derived, then=True), default=False)
@@ -125,7 +141,9 @@ def _sees_all(caller: Caller) -> Q:
 
 def _find_table_use(caller: Caller) -> TableUse:
     """In the studies of which the caller may see the group, but not everyone."""
-    studies = [*partly_seen_studies(caller), *linked_runs(caller).values_list("study", flat=True)]
+    studies = partly_seen_studies(caller)
+    if caller.link:
+        studies += linked_runs(caller).values_list("study", flat=True)
     return find_table_use(studies) if studies else TableUse()
 
 
@@ -138,10 +156,11 @@ def _mark_guarded(steps: QuerySet[RunStep], caller: Caller, exempt: Q) -> QueryS
     """Set `is_guarded` where a step's messages may quote rows that the caller may not see."""
     use = _find_table_use(caller)
     quoting = Q(step__in=use.derived, step__scope=Scope.GROUP) | Q(step__in=use.borrowing)
+    guarded: Case | Value = Value(False)
+    if use.derived:
+        guarded = Case(When(exempt, then=False), When(quoting, then=True), default=False)
     # The model declares the name for its properties, which mypy takes for a clash.
-    return steps.annotate(  # type: ignore[no-redef]
-        is_guarded=Case(When(exempt, then=False), When(quoting, then=True), default=False)
-    )
+    return steps.annotate(is_guarded=guarded)  # type: ignore[no-redef]
 
 
 def _is_in_reach(caller: Caller) -> Q:
@@ -153,11 +172,13 @@ def _is_in_reach(caller: Caller) -> Q:
 
 
 def _is_published(caller: Caller) -> Q:
+    if not caller.link:
+        return _NOTHING
     return Q(step__scope=Scope.GROUP) & _succeeded_in(linked_runs(caller)) | _is_in_full(caller)
 
 
 def _is_in_full(caller: Caller) -> Q:
-    return _succeeded_in(fully_linked_runs(caller))
+    return _succeeded_in(fully_linked_runs(caller)) if caller.link else _NOTHING
 
 
 def _succeeded_in(runs: QuerySet[Run]) -> Q:

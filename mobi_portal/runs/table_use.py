@@ -17,6 +17,7 @@ from analysis.pipeline.study import Scope
 from analysis.recordings import find_participant_column
 from analysis.recordings.tables import column_key
 from analysis.statistics.filters import parse_filter
+from mobi_portal.prepared import prepare
 from mobi_portal.runs.models import Result, Step
 
 # Of all that a group step makes from a table, only these results are the group's. Even a mean is
@@ -29,6 +30,15 @@ _HAS_FILES = '"files": [{'
 # In a test's caveat, up to the next sentence. A table may call people by a code or by their name.
 _LEFT_OUT = re.compile(
     r"(?<=Left out for missing cells: )participant .*?\.(?= [A-Z][a-z']* [a-z]|$)", re.DOTALL
+)
+_fetch_supplied = prepare(
+    lambda studies: (
+        Step.objects.filter(study__in=studies, spec__contains=_HAS_FILES)
+        .exclude(stage__in=_READ_NO_TABLE_OF_PEOPLE)
+        .order_by()
+        .values_list("id")
+    ),
+    sql="SELECT unnest(%s::uuid[])",
 )
 
 
@@ -47,8 +57,9 @@ class TableUse:
 
 def find_table_use(studies: Collection[UUID]) -> TableUse:
     use = TableUse()
-    steps = Step.objects.filter(study__in=studies, spec__contains=_HAS_FILES)
-    for step in steps.exclude(stage__in=_READ_NO_TABLE_OF_PEOPLE).defer("log", "outcome"):
+    if not (supplied := [step for (step,) in _fetch_supplied(list(studies))]):
+        return use
+    for step in Step.objects.filter(id__in=supplied).defer("log", "outcome"):
         if _never_opens_it(step):
             continue
         use.derived.add(step.id)

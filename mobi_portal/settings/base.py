@@ -200,7 +200,7 @@ REST_FRAMEWORK: dict[str, Any] = {
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_CONTENT_NEGOTIATION_CLASS": "mobi_portal.api.downloads.FirstRenderer",
     "DEFAULT_PAGINATION_CLASS": "mobi_portal.api.pagination.Pages",
-    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
+    "DEFAULT_FILTER_BACKENDS": ["mobi_portal.api.filtering.AskedFilters"],
     "DEFAULT_SCHEMA_CLASS": "mobi_portal.api.schema.SchemaWithProblems",
     "DEFAULT_METADATA_CLASS": None,
     "EXCEPTION_HANDLER": "mobi_portal.api.problems.handle_exception",

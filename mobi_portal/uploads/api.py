@@ -13,6 +13,7 @@ from rest_framework.response import Response
 
 from analysis.errors import InputError
 from analysis.recordings.limits import MAX_FILE_BYTES
+from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import Collection
 from mobi_portal.labs.api import lab_field
 from mobi_portal.studies.access import visible_studies
@@ -35,7 +36,7 @@ class UnsupportedVersionError(exceptions.APIException):
     default_detail = f"Uploads follow tus. Send the header Tus-Resumable: {headers.TUS_VERSION}."
 
 
-class UploadSerializer(serializers.ModelSerializer):
+class UploadSerializer(Presenter):
     lab = lab_field()
     expires_at = serializers.DateTimeField()
     joining = serializers.BooleanField(

@@ -15,6 +15,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from mobi_portal.api.downloads import choose_format, download, download_schema
+from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import Collection, Strict
 from mobi_portal.labs.access import Caller
 from mobi_portal.runs import access, publishing, reading, reviews
@@ -27,8 +28,12 @@ class ByRun(filters.FilterSet):
     study = filters.UUIDFilter("step__study")
     participant = filters.CharFilter("step__participant")
 
+    @property
+    def caller(self) -> Caller:
+        return self.request.parser_context["view"].caller
+
     def in_run(self, rows: QuerySet, name: str, run: UUID) -> QuerySet:
-        visible = access.visible_runs(Caller.of(self.request)).filter(id=run).exists()
+        visible = access.visible_runs(self.caller).filter(id=run).exists()
         return rows.filter(access.made_in(run)) if visible else rows.none()
 
 
@@ -41,13 +46,13 @@ class ResultFilter(ByRun):
     scope = filters.CharFilter("step__scope")
 
     def of_recording(self, results: QuerySet, name: str, recording: str) -> QuerySet:
-        found = visible_recordings(Caller.of(self.request)).filter(id=recording)
+        found = visible_recordings(self.caller).filter(id=recording)
         return results.filter(
             step__study__in=found.values("study"), step__key__in=found.values("import_key")
         )
 
 
-class ResultSerializer(serializers.ModelSerializer):
+class ResultSerializer(Presenter):
     stage = serializers.CharField(source="step.stage")
     scope = serializers.CharField(source="step.scope")
     participant = serializers.CharField(source="step.participant")
@@ -74,9 +79,9 @@ class Results(Collection):
 
     def get_queryset(self) -> QuerySet:
         results = super().get_queryset()
-        if self.action != "list":
+        if self.action == "content":
             return results
-        # Reading columns takes most of a list's time.
+        # Reading columns takes most of an answer's time.
         of_step = ("stage", "scope", "participant", "folder", "format_version")
         own = ("name", "item", "kind", "title", "caption", "files")
         return results.defer(None).only(*own, *(f"step__{name}" for name in of_step))
@@ -91,7 +96,7 @@ class Results(Collection):
         return download(content, f"{result.step.folder.replace('/', '_')}_{name}", format)
 
 
-class ReviewSerializer(serializers.ModelSerializer):
+class ReviewSerializer(Presenter):
     class Meta:
         model = Review
         fields = ["id", "label", "in_cluster", "reason", "reviewer", "created_at"]
@@ -107,7 +112,7 @@ class NewReview(Strict):
     reason = serializers.CharField(max_length=1000)
 
 
-class ComponentSerializer(serializers.ModelSerializer):
+class ComponentSerializer(Presenter):
     participant = serializers.CharField(source="step.participant")
     folder = serializers.CharField(source="step.folder")
     component = serializers.IntegerField(source="number")
@@ -151,7 +156,7 @@ class Components(Collection):
         return Response(ReviewSerializer(review).data, status=201)
 
 
-class PublicationSerializer(serializers.ModelSerializer):
+class PublicationSerializer(Presenter):
     lab = serializers.CharField(source="run.study.lab.name")
     notice = serializers.CharField(source="run.notice")
     url = serializers.SerializerMethodField()

@@ -1,6 +1,7 @@
 """Routes for runs and their steps."""
 
 import io
+from dataclasses import asdict
 from typing import Any
 
 from django.db.models import Q, QuerySet
@@ -17,12 +18,14 @@ from analysis.pipeline.notices import Severity, join_notices
 from analysis.pipeline.reporting.export import EXPORT_FORMATS
 from analysis.pipeline.reporting.ranking import RankedWarning, rank_warnings
 from mobi_portal.api.downloads import choose_format, download, download_schema
+from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import UUID_PATTERN, Collection
 from mobi_portal.runs import access, comparing, progress, publishing, reading, services
 from mobi_portal.runs.api.recipes import ExclusionSerializer, RunChoice, read_run_choice
 from mobi_portal.runs.models import Run, RunState, RunStep, StepState
 from mobi_portal.studies.api.studies import ByStudy
 
+_UNLISTED = ("recipe", "exclusions", "notes", "methods", "study__overrides")
 _COMPARISON = download_schema("json", "tsv", "png", "svg")
 _COMPARISON["parameters"].append(OpenApiParameter("other", OpenApiTypes.UUID, "path"))
 _EXPORT = download_schema("zip")
@@ -36,7 +39,7 @@ class ProgressSerializer(serializers.Serializer):
     failed = serializers.IntegerField()
 
 
-class RunSerializer(serializers.ModelSerializer):
+class RunSerializer(Presenter):
     steps = serializers.SerializerMethodField()
     notice = serializers.CharField(help_text="Says so if a withdrawal has erased results.")
     problems = serializers.SerializerMethodField(help_text="What the study lacked.")
@@ -53,7 +56,7 @@ class RunSerializer(serializers.ModelSerializer):
 
     @extend_schema_field(ProgressSerializer)
     def get_steps(self, run: Run) -> Any:
-        return ProgressSerializer(progress.count_steps(run)).data
+        return asdict(progress.count_steps(run))
 
 
 class WarningSerializer(serializers.Serializer):
@@ -164,6 +167,12 @@ class Runs(Collection):
     def get_serializer_class(self) -> type[RunSerializer]:
         return RunSerializer if self.action == "list" else RunDetailSerializer
 
+    def get_queryset(self) -> QuerySet:
+        runs = super().get_queryset()
+        if self.action != "list":
+            return runs
+        return runs.select_related(None).select_related("study", "publication").defer(*_UNLISTED)
+
     def paginate_queryset(self, queryset: Any) -> Any:
         return progress.with_progress(super().paginate_queryset(queryset) or [])
 
@@ -252,7 +261,7 @@ class Runs(Collection):
         return download(comparing.draw_comparison(found, format), f"comparison.{format}", format)
 
 
-class StepSerializer(serializers.ModelSerializer):
+class StepSerializer(Presenter):
     stage = serializers.CharField(source="step.stage")
     scope = serializers.CharField(source="step.scope")
     participant = serializers.CharField(source="step.participant")

@@ -12,6 +12,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from mobi_portal.api.downloads import choose_format, download, download_schema
+from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import Collection, Strict
 from mobi_portal.labs.api import ByLab, lab_field
 from mobi_portal.runs.reading import format_table
@@ -20,7 +21,7 @@ from mobi_portal.studies.api.studies import ByStudy
 from mobi_portal.studies.models import Recording, StudyFile, Table
 
 
-class FileSerializer(serializers.ModelSerializer):
+class FileSerializer(Presenter):
     lab = lab_field()
     confirmed = serializers.BooleanField(
         source="is_confirmed", help_text="Runs use it only once the layout is confirmed."
@@ -54,7 +55,7 @@ class Files(Collection):
         return download(content, PurePosixPath(file.path).name)
 
 
-class RecordingSerializer(serializers.ModelSerializer):
+class RecordingSerializer(Presenter):
     lab = lab_field()
     label = serializers.CharField()  # type: ignore[assignment]
     files = serializers.ListField(source="paths", child=serializers.CharField())
@@ -109,7 +110,7 @@ class Recordings(Collection):
         return self.show(changed)
 
 
-class TableSerializer(serializers.ModelSerializer):
+class TableSerializer(Presenter):
     lab = serializers.CharField(source="file.lab.slug")
     path = serializers.CharField(source="file.path")
 

@@ -11,6 +11,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from mobi_portal.api.downloads import choose_format, download, download_schema
+from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import Collection, Strict
 from mobi_portal.labs.api import ByLab, find_lab, lab_field
 from mobi_portal.runs.quality import tabulate_quality
@@ -24,7 +25,7 @@ class ByStudy(filters.FilterSet):
     study = filters.UUIDFilter()
 
 
-class StudySerializer(serializers.ModelSerializer):
+class StudySerializer(Presenter):
     lab = lab_field()
     overrides = serializers.DictField()
 
@@ -143,7 +144,7 @@ class Studies(Collection):
         return Response(status=204)
 
 
-class ShareSerializer(serializers.ModelSerializer):
+class ShareSerializer(Presenter):
     lab = lab_field()
 
     class Meta:
