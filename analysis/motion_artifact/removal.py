@@ -132,7 +132,7 @@ def _estimate_part(
     asr_cutoff: float,
 ) -> np.ndarray:
     if method == "asr":
-        is_still = one.steps.locate(np.arange(len(one.good)) / one.sfreq)[0] < 0
+        is_still = ~one.steps.mark_walking(len(one.good), one.sfreq)
         return estimate_bursts(data, one.sfreq, good=one.good, still=is_still, cutoff=asr_cutoff)
     if method == "none":
         return np.zeros_like(data)

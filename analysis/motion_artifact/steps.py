@@ -61,9 +61,13 @@ class Steps:
         inside = (index >= 0) & (phase < 1)
         return np.where(inside, index, -1), np.where(inside, phase, 0)
 
+    def mark_walking(self, n_samples: int, sfreq: float) -> np.ndarray:
+        """True for the samples that lie in a step."""
+        return self.locate(np.arange(n_samples) / sfreq)[0] >= 0
+
     def mark_still(self, n_samples: int, sfreq: float) -> np.ndarray:
         """True for the samples that are a second or more from any step."""
-        is_walking = self.locate(np.arange(n_samples) / sfreq)[0] >= 0
+        is_walking = self.mark_walking(n_samples, sfreq)
         return ~ndimage.maximum_filter1d(is_walking, round(2 * sfreq))
 
     def find_phases(self, times_s: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ class BeforeAndAfter:
 
 
 def mark_states(good: np.ndarray, sfreq: float, steps: Steps) -> dict[str, np.ndarray]:
-    is_walking = steps.locate(np.arange(len(good)) / sfreq)[0] >= 0
+    is_walking = steps.mark_walking(len(good), sfreq)
     return {WALKING: good & is_walking, STILL: good & ~is_walking}
 
 

@@ -58,7 +58,7 @@ def learn_shaking(data: np.ndarray, sfreq: float, good: np.ndarray, steps: Steps
     stretch = slice(start, start + round(_LEARNT_S * sfreq))
     steps = steps.select(first + np.arange(counts[first]), shift_s=-start / sfreq)
     data, good = data[:, stretch], good[stretch]
-    is_walking = good & (steps.locate(np.arange(len(good)) / sfreq)[0] >= 0)
+    is_walking = good & steps.mark_walking(len(good), sfreq)
     if not is_walking.any():
         return nothing
     locked = estimate_locked_artifact(data, sfreq, steps=steps, good=good)

@@ -30,8 +30,9 @@ from analysis.pipeline.topics import Topic
 from analysis.wording import list_names
 
 _BANDS_HZ = ((1, 4), (4, 8), (8, 12), (12, 30), (30, 45))
-# The most power that each remedy takes from the brain, as the benchmark finds it.
-_TAKEN_DB, _TAKEN_BY_ASR_DB = 0.2, 1.0
+# The most power that each remedy takes from the brain, as the benchmark finds it. That of ASR is
+# from its worst band, 1–4 Hz; where the artifact is large it also takes 3 dB of alpha.
+_TAKEN_DB, _TAKEN_BY_ASR_DB = 0.2, 5.0
 
 
 def _run(step: StepContext, settings: Settings) -> None:
