@@ -8,6 +8,7 @@ the server is saturated and the times are mostly queueing. The rows are made up,
 
 import argparse
 import random
+import re
 import time
 import uuid
 from collections import defaultdict
@@ -15,6 +16,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from benchmarks.hosted import Timer, cpu_seconds, describe_times, running_portal, web_processes
+from benchmarks.measuring import report
+from benchmarks.release import checked_out_release, run_in
 from tests.portal import Portal
 
 STUDIES_PER_LAB, PARTICIPANTS, RESULTS_PER_STEP = 20, 10, 10
@@ -101,7 +104,8 @@ def act(portal: Portal, lab: tuple[str, list[Any]], seconds: float, pause: float
     return timed
 
 
-def measure(portal: Portal, labs: list[Any], seconds: float, pause: float) -> None:
+def measure(portal: Portal, labs: list[Any], seconds: float, pause: float) -> float:
+    """Return the requests a second."""
     before = cpu_seconds(web_processes(portal))
     with ThreadPoolExecutor(len(labs)) as pool:
         timed = [
@@ -121,6 +125,17 @@ def measure(portal: Portal, labs: list[Any], seconds: float, pause: float) -> No
     print(
         f"  {len(timed) / seconds:.0f} requests/s, {cpu_ms:.1f} ms of web CPU each, {errors} errors"
     )
+    return len(timed) / seconds
+
+
+def compare_with_release(rate: float, options: argparse.Namespace) -> None:
+    """The release has this benchmark too, with the same rows and routes."""
+    sizes = [f"--{name}={getattr(options, name)}" for name in ("seconds", "clients", "labs")]
+    with checked_out_release() as release:
+        printed = run_in(release, "-m", "benchmarks.load", "--pauses=0", *sizes)
+    before = float(re.findall(r"(\d+) requests/s", printed)[0])
+    figure = f"{rate:.0f} requests/s against release 0.1.0's {before:.0f}: {rate / before:.2f} ×"
+    report(figure, "2 ×", rate >= 2 * before)
 
 
 def main() -> None:
@@ -143,8 +158,10 @@ def main() -> None:
         with ThreadPoolExecutor(len(labs)) as pool:
             # Every thread of the server opens its connection to the database.
             list(pool.map(lambda lab: act(portal, lab, 3, 0), labs))
-        for pause in options.pauses.split(","):
-            measure(portal, labs, options.seconds, float(pause))
+        pauses = map(float, options.pauses.split(","))
+        rates = {pause: measure(portal, labs, options.seconds, pause) for pause in pauses}
+    if 0 in rates:
+        compare_with_release(rates[0], options)
 
 
 if __name__ == "__main__":

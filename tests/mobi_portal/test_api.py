@@ -97,9 +97,10 @@ def test_query_counts_do_not_grow_with_the_page_size(world):
         for size in (1, 1000):
             with CaptureQueriesContext(connection) as queries:
                 rows = api.get(name, page_size=size)["results"]
-            counts.append(len(queries))
+            # A list that fits on one page is not counted.
+            counts.append(sum('AS "__count"' not in query["sql"] for query in queries))
         assert len(rows) > 1, name
-        assert counts[0] == counts[1] <= 7, name
+        assert counts[0] == counts[1] <= 6, name
 
 
 def test_a_caller_past_the_rate_limit_is_told_when_to_return_and_others_go_on(world, settings):
