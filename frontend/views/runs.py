@@ -112,7 +112,8 @@ def describe_progress(page: RunPage) -> dict[str, Any]:
     participants = page.paginate(list_participants(uses), PARTICIPANTS_A_PAGE)
     counts, ordered = progress.count_steps(page.run), uses.order_by("position")
     running = ordered.filter(ended_as="", step__state=StepState.RUNNING)[:_MOST_LISTED]
-    failed = ordered.filter(ended_as=StepState.FAILED)[:_MOST_LISTED] if counts.failed else []
+    failures = ordered.filter(ended_as=StepState.FAILED)
+    failed = list(failures[: _MOST_LISTED + 1]) if counts.failed else []
     exclusions, notes = reading.read_remarks(caller=page.caller, run=page.run)
     # Once the run has ended, these stand above its results.
     early = [note for note in notes if page.run.is_open and note.severity != Severity.NOTE]
@@ -124,8 +125,8 @@ def describe_progress(page: RunPage) -> dict[str, Any]:
         "early_warnings": join_notices(early),
         **describe_grid(uses, participants),
         "running": [(stage_title(use), use) for use in running],
-        "failed": [(stage_title(use), use) for use in failed],
-        "has_more_failed": len(failed) == _MOST_LISTED < counts.failed,
+        "failed": [(stage_title(use), use) for use in failed[:_MOST_LISTED]],
+        "has_more_failed": len(failed) > _MOST_LISTED,
         "unusable": [item for item in exclusions if item.is_failure and item.kind == "recording"],
         "can_retry": not page.run.is_open
         and uses.filter(ended_as__in=[StepState.FAILED, StepState.CANCELLED]).exists(),
