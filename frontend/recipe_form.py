@@ -11,6 +11,7 @@ from django.http import QueryDict
 from analysis.errors import InputError
 from analysis.pipeline.recipe import Recipe, RecipeStage, parse_recipe
 from analysis.pipeline.registry import all_stages
+from analysis.recordings.event_families import natural_key
 from frontend.schema_form import Field, SchemaForm
 from mobi_portal.labs.access import Caller
 from mobi_portal.studies.access import visible_recordings, visible_tables
@@ -60,6 +61,8 @@ class RecipeForm:
         self._document |= _WHOLE_FORM.read(data, whole)
         for entry, stage in zip(self.recipe.stages, self._document["stages"], strict=True):
             stage["settings"] = self._form(entry).read(data, stage["settings"])
+        for entry, stage in zip(self.recipe.stages, self._document["stages"], strict=True):
+            stage["settings"] = self._read_stage(entry.name, data, stage["settings"])
         return parse_recipe(self._document)
 
     def keep(self, data: QueryDict) -> None:
@@ -79,8 +82,14 @@ class RecipeForm:
             for entry, stage in stages
         ]
 
+    def _read_stage(self, name: str, data: QueryDict, settings: dict[str, Any]) -> dict[str, Any]:
+        """For a form that has other controls than the settings' own."""
+        return settings
+
     def _form(self, entry: RecipeStage) -> SchemaForm:
-        return SchemaForm(_schema(entry.stage.name), entry.name, offers=self._offers)
+        return SchemaForm(
+            _schema(entry.stage.name), entry.name, offers=self._offers, manual=entry.stage.name
+        )
 
 
 def find_offers(caller: Caller, study: Study, **only: Any) -> dict[str, list[str]]:
@@ -95,7 +104,9 @@ def find_offers(caller: Caller, study: Study, **only: Any) -> dict[str, list[str
         "channels": (name for r in reports if r["eeg"] for name in r["eeg"]["channels"]),
         "streams": (stream["name"] for report in reports for stream in report["streams"]),
     }
-    return {kind: sorted(set(names) - {""})[:_MOST_OFFERS] for kind, names in found.items()}
+    offers = {kind: sorted(set(names) - {""})[:_MOST_OFFERS] for kind, names in found.items()}
+    placed = (name for r in reports if r["eeg"] for name in r["eeg"].get("scalp_channels", ()))
+    return offers | {"scalp": sorted(set(placed), key=natural_key)[:_MOST_OFFERS]}
 
 
 @cache

@@ -2,11 +2,12 @@
 
 A field's name is its path, as in `clean.prep.correlation`. A list or mapping posts the numbers of
 its rows under its own name. Whatever has no fitting field is YAML, posted as `<path>:yaml`.
+A list that is shown as checkboxes is posted as `<path>:ticks`.
 Values are not checked here: what cannot be read stays text, for the model to refuse in its words.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from django.http import QueryDict
 
 from analysis.errors import InputError
 from analysis.pipeline.documents import read_yaml
+from analysis.pipeline.reference import setting_anchor
 
 Schema = Mapping[str, Any]
 
@@ -28,7 +30,7 @@ _ACRONYMS = {word.lower(): word for word in ("EEG", "ICA", "ROI", "ROIs", "MNI",
 
 @dataclass(frozen=True)
 class Field:
-    # text, choice, switch, lines, yaml, tuple, group, list or mapping
+    # text, choice, switch, lines, yaml, tuple, group, list, mapping or ticks
     kind: str
     path: str
     label: str = ""
@@ -42,10 +44,20 @@ class Field:
     choices: tuple[str, ...] = ()
     # The name of a list of suggestions, such as "events".
     offers: str = ""
+    # The anchor of its entry in the manual's page of settings.
+    entry: str = ""
     children: tuple["Field", ...] = ()
     rows: tuple["Row", ...] = ()
     # What the page copies to add a row.
     new_row: "Row | None" = None
+
+    @property
+    def ticked(self) -> list[str]:
+        return [row.value.text for row in self.rows]
+
+    @property
+    def unoffered(self) -> list[str]:
+        return [text for text in self.ticked if text not in self.choices]
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,8 @@ class SchemaForm:
     sparse: bool = False
     # Suggestions by property name, for those that declare no `x-offers`.
     offers: Mapping[str, str] = field(default_factory=dict)
+    # What the manual lists these settings under, if it does.
+    manual: str = ""
 
     def fields(self, values: Mapping[str, Any]) -> tuple[Field, ...]:
         return self._field(self.schema, self.path, "", values, 0).children
@@ -87,9 +101,16 @@ class SchemaForm:
             unit=schema.get("x-unit", ""),
             source=schema.get("x-source", ""),
             offers=schema.get("x-offers", ""),
+            entry=self._find_entry(path),
             is_changed=value is not UNSET and (self.sparse or default not in (UNSET, value)),
         )
         return replace(shown, **self._contents(shown, schema, value, depth))
+
+    def _find_entry(self, path: str) -> str:
+        """What lies in a row of a list shares the list's entry."""
+        names = path.removeprefix(self.path).split(".")[1:]
+        is_setting = names and all(name[:1].isalpha() for name in names)
+        return setting_anchor(self.manual, ".".join(names)) if self.manual and is_setting else ""
 
     def _contents(self, shown: Field, schema: Schema, value: Any, depth: int) -> dict[str, Any]:
         path, label, given = shown.path, shown.label, () if value in (UNSET, None) else value
@@ -153,6 +174,12 @@ class SchemaForm:
         if f"{path}:yaml" in data:
             text = str(data[f"{path}:yaml"])
             return read_yaml(text, what=path) if text.strip() else UNSET
+        if f"{path}:ticks" in data:
+            ticked = [name for name in data.getlist(f"{path}:ticks") if name]
+            earlier = (
+                [name for name in before if name in ticked] if isinstance(before, list) else []
+            )
+            return list(dict.fromkeys([*earlier, *ticked]))
         if kind == "group":
             known = before if isinstance(before, Mapping) else {}
             read = {
@@ -276,6 +303,13 @@ class SchemaForm:
             case "choice" | "switch":
                 return any(value in _choices(option) for option in self._options(schema))
         return value is None or _is_line(value) or (value == "" and not is_lost)
+
+
+def offer_as_ticks(listed: Field, names: Sequence[str]) -> Field:
+    """A list of texts as a checkbox for each of these names, and for any other that it holds."""
+    if listed.kind != "list" or not names:
+        return listed
+    return replace(listed, kind="ticks", choices=tuple(names))
 
 
 def _choices(schema: Schema) -> list[Any]:

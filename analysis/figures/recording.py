@@ -1,6 +1,6 @@
 """An imported recording: its timeline, a preview of its signals, and the fit of its electrodes."""
 
-from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,23 @@ from analysis.recordings.electrodes.fit import ElectrodeFit
 from analysis.recordings.electrodes.template import template_fiducials, template_outline
 
 _PRESENT, _BAD, _EVENT = PALETTE[0], PALETTE[1], PALETTE[2]
-_MOST_LABELS, _MOST_CHANNELS, _MOST_STREAMS = 8, 20, 3
+_MOST_CHANNELS, _MOST_STREAMS = 20, 3
 _PREVIEW_S, _MOST_POINTS = 10.0, 1500
 
 
-def plot_timeline(recording: Recording) -> Figure:
-    """When each stream has data, when it is bad or lost, and when the events fall."""
+def plot_timeline(recording: Recording, event_rows: Mapping[str, Sequence[str]]) -> Figure:
+    """When each stream has data, when it is bad or lost, and when the events fall.
+
+    `event_rows` has the labels of each row of events, by its title.
+    """
     raw, events = recording.eeg, recording.events
     duration_s = raw.n_times / raw.info["sfreq"]
-    labels = [label for label, _ in Counter(events["label"]).most_common(_MOST_LABELS)]
-    onsets = {label: events.loc[events["label"] == label, "onset_s"] for label in labels}
-    if len(rest := events.loc[~events["label"].isin(labels), "onset_s"]):
-        onsets["all other events"] = rest
+    onsets = {
+        title: events.loc[events["label"].isin(labels), "onset_s"]
+        for title, labels in event_rows.items()
+    }
     titles = [f"EEG ({len(raw.ch_names)} channels)", *map(_shorten, recording.streams)]
-    titles += [f"{_shorten(label)} (n = {len(times)})" for label, times in onsets.items()]
+    titles += [f"{_shorten(title)} (n = {len(at)})" for title, at in onsets.items()]
 
     height = 1.15 + 0.26 * len(titles)
     figure = new_figure(9, height, layout=None)

@@ -3,13 +3,15 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from analysis.errors import InputError
 from analysis.pipeline.documents import read_yaml, write_yaml
+from analysis.pipeline.questions import Question, fit_questions
 from analysis.pipeline.recipe_formats import RECIPE_FORMAT, list_gained_stages, upgrade_settings
 from analysis.pipeline.registry import all_stages
 from analysis.pipeline.stage import Settings, Stage
@@ -44,15 +46,18 @@ class Recipe:
     seed: int
     exclude_participants: tuple[str, ...]
     stages: tuple[RecipeStage, ...]
+    questions: tuple[Question, ...] = ()
 
     def to_document(self) -> dict[str, Any]:
         """With every setting spelt out, so that a later change of a default cannot alter it."""
+        questions = [one.model_dump(mode="json", exclude_defaults=True) for one in self.questions]
         return {
             "format": RECIPE_FORMAT,
             "title": self.title,
             "description": self.description,
             "seed": self.seed,
             "exclude_participants": list(self.exclude_participants),
+            **({"questions": questions} if questions else {}),
             "stages": [
                 {"stage": entry.stage.name}
                 | ({"name": entry.name} if entry.name != entry.stage.name else {})
@@ -71,6 +76,7 @@ class _Document(BaseModel, extra="forbid", coerce_numbers_to_str=True):
     description: str = ""
     seed: int = 0
     exclude_participants: list[str] = []
+    questions: list[Question] = Field([], max_length=12)
     stages: list[Any]
 
 
@@ -117,7 +123,28 @@ def parse_recipe(document: Any, *, changes: Mapping[str, Any] | None = None) -> 
     stages = tuple(_resolved(entry) for entry in entries.values())
     _check_order(stages)
     excluded = tuple(label.removeprefix("sub-") for label in top.exclude_participants)
-    return Recipe(top.title, top.description, top.seed, excluded, stages)
+    questions = fit_questions(top.questions, {entry.name: entry.stage for entry in stages})
+    return Recipe(top.title, top.description, top.seed, excluded, stages, questions)
+
+
+def list_questions(recipe: Recipe) -> tuple[Question, ...]:
+    """Its own. A recipe that has none asks those of the shipped recipe that is most like it."""
+    if recipe.questions:
+        return recipe.questions
+    own = {(entry.name, entry.stage.name) for entry in recipe.stages}
+
+    def likeness(other: Recipe) -> float:
+        theirs = {(entry.name, entry.stage.name) for entry in other.stages}
+        return len(own & theirs) / len(own | theirs)
+
+    nearest = max(_load_shipped(), key=likeness)
+    shared = {e.name: e.stage for e in nearest.stages if (e.name, e.stage.name) in own}
+    return fit_questions(nearest.questions, shared)
+
+
+@cache
+def _load_shipped() -> list[Recipe]:
+    return [load_recipe(name) for name in shipped_recipe_names()]
 
 
 def _flattened(items: list[Any], format: int = RECIPE_FORMAT) -> dict[str, _Entry]:
@@ -166,6 +193,9 @@ def _change(entries: Mapping[str, _Entry], path: str, value: Any) -> None:
         field = _stage(entry).settings.model_fields.get(keys[0])
         default = field.default if field else None
         target[keys[0]] = default.model_dump() if isinstance(default, BaseModel) else default
+    if len(keys) == 1:
+        # A shorthand such as `roi` sets other settings, and what is said last must hold.
+        target.pop(keys[0], None)
     for key in keys[:-1]:
         inner = target.get(key) or {}
         if not isinstance(inner, Mapping):
@@ -191,7 +221,12 @@ def _resolved(entry: _Entry) -> RecipeStage:
 
 def _check_order(stages: Iterable[RecipeStage]) -> None:
     made: set[str] = set()
+    earlier: dict[str, Settings] = {}
     for entry in stages:
+        check = entry.stage.check_earlier
+        if problems := list(check(entry.settings, earlier) if check else ()):
+            raise InputError("\n".join(f"{entry.name}: {problem}" for problem in problems))
+        earlier[entry.stage.name] = entry.settings
         for need in sorted(set(entry.needs) - made):
             usual = (RecipeStage(s.name, s, s.settings()) for s in all_stages().values())
             makers = [one.name for one in usual if need in one.makes and need not in one.needs]

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
+from analysis.errors import InputError
 from analysis.pipeline.results import Output
-from analysis.pipeline.study import Scope, SourceFile, Study, StudyRecording, Unit
+from analysis.pipeline.study import RecordingId, Scope, SourceFile, Study, StudyRecording, Unit
 from analysis.pipeline.topics import Topic
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from analysis.pipeline.context import StepContext
 
 
@@ -37,7 +40,7 @@ def setting(
     *,
     unit: str = "",
     source: str = "",
-    offers: Literal["", "events", "channels", "tasks", "tables"] = "",
+    offers: Literal["", "events", "channels", "tasks", "tables", "regions"] = "",
     **limits: Any,
 ) -> Any:
     """Declare a setting.
@@ -109,6 +112,49 @@ S = TypeVar("S", bound=Settings)
 
 
 @dataclass(frozen=True, kw_only=True)
+class Design(Generic[S]):
+    """How a stage with `ConditionSettings` finds its trials or spans, so that they can be picked
+    in a form and counted before a run."""
+
+    noun: str
+    # The settings that hold its events' patterns: one list, in order, or a start and an end.
+    events: tuple[str] | tuple[str, str]
+    # The rows of `label_conditions`, from the step's events and tables and each recording's
+    # duration in s. It reads no signal. The stage's `run` must get its own rows in the same way.
+    find: Callable[["StepContext", S, Mapping[RecordingId, float]], "pd.DataFrame"]
+    # The setting that names each of a list of events.
+    event_names: str = ""
+    # The setting with the patterns of earlier events, whose fields hold for the rows after them.
+    context: str = ""
+    # Further settings with patterns, on which the rows depend.
+    also_matches: tuple[str, ...] = ()
+    # The settings as they hold for a study. None if the stage takes its rows from another.
+    fit: Callable[[S, Study], S | None] = lambda settings, study: settings
+
+    @property
+    def is_sequence(self) -> bool:
+        return len(self.events) == 1
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """Those that picking sets."""
+        names = filter(None, (self.event_names, self.context))
+        return (*self.events, *names, "table", "condition", "rename", "only")
+
+    def spell(self, patterns: Sequence[str]) -> dict[str, Any]:
+        """The settings for these events, in order. An empty pattern stands for no event."""
+        if self.is_sequence:
+            return {self.events[0]: list(filter(None, patterns))}
+        if len(patterns) > 2:
+            raise InputError(f"A {self.noun} has a start and an end, not {len(patterns)} events.")
+        return dict(zip(self.events, [*patterns, "", ""], strict=False))
+
+    def list_patterns(self, settings: S, names: Sequence[str]) -> list[str]:
+        values = (getattr(settings, name) for name in names)
+        return [p for own in values for p in ([own] if isinstance(own, str) else own) if p]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Stage(Generic[S]):
     name: str
     title: str
@@ -141,6 +187,10 @@ class Stage(Generic[S]):
     adds_events: Callable[[S], tuple[str, ...]] | None = None
     # How it divides the recordings into conditions, from `declare_conditions`.
     conditions: Callable[[S, Study], Mapping[str, Any] | None] | None = None
+    design: Design[S] | None = None
+    # What in its settings does not fit those of the stages before it, which are given by the
+    # stages' own names. Any answer refuses the recipe.
+    check_earlier: Callable[[S, Mapping[str, Any]], Iterable[str]] | None = None
     # What the study lacks, each with its cure. Any answer stops the run before it is queued.
     check: Callable[[S, Study], Iterable[str]] | None = None
     # What is allowed but probably not meant. It is said before the run starts.

@@ -1,6 +1,7 @@
 """Files in, one Recording out: EEG, events, motion and eye streams, all on the EEG's clock."""
 
 from analysis.recordings.electrodes.placement import get_neck_channels
+from analysis.recordings.event_families import EventFamily, EventField, find_families
 from analysis.recordings.files.archives import unpack_archive
 from analysis.recordings.files.layout import Layout, find_recordings
 from analysis.recordings.overrides import Overrides, merge_overrides, parse_overrides
@@ -20,12 +21,15 @@ from analysis.recordings.tables.table import (
 )
 
 __all__ = [
+    "EventFamily",
+    "EventField",
     "FailedImportError",
     "ImportReport",
     "Layout",
     "Overrides",
     "Recording",
     "Stream",
+    "find_families",
     "find_participant_column",
     "find_recordings",
     "format_report",

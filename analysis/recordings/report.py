@@ -1,8 +1,7 @@
 """The import report, as JSON and as text."""
 
 import textwrap
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,12 +11,14 @@ from analysis.recordings.contents import Gap, Signals
 from analysis.recordings.eeg.amplitude import Scaling
 from analysis.recordings.eeg.channels import ChannelPlan
 from analysis.recordings.eeg.spans import BadSpan
+from analysis.recordings.event_families import find_families, shorten_label
 from analysis.recordings.motion.pulses import PulseAlignment
 from analysis.recordings.problems import Problem
 from analysis.recordings.streams import Stream
 from analysis.wording import list_names
 
 _LEVELS = ("error", "warning", "info")
+_MOST_FAMILIES = 20
 
 
 @dataclass(frozen=True)
@@ -164,9 +165,7 @@ def format_report(report: ImportReport) -> str:
             text += f", {stream['start_s']:.2f} to {stream['end_s']:.2f} s"
         rows.append(("Stream", text))
     if report.eeg:
-        counts = Counter(event["label"] for event in report.events).most_common()
-        labels = list_names(f"{label[:40]!r} × {count}" for label, count in counts)
-        rows.append(("Events", f"{len(report.events)}: {labels}" if counts else "none"))
+        rows += _list_events(report)
     rows += [(p["level"].title(), f"[{p['code']}] {p['message']}") for p in content["problems"]]
     return "\n".join(
         textwrap.fill(
@@ -180,3 +179,20 @@ def format_report(report: ImportReport) -> str:
         )
         for title, text in rows
     )
+
+
+def _list_events(report: ImportReport) -> Iterator[tuple[str, str]]:
+    families = find_families(event["label"] for event in report.events)
+    noun = "family" if len(families) == 1 else "families"
+    yield "Events", f"{len(report.events)}, in {len(families)} {noun}" if families else "none"
+    for family in families[:_MOST_FAMILIES]:
+        if family.is_listed:
+            labels = family.list_labels()
+            yield "", ", ".join(f"{shorten_label(label)!r} × {n}" for label, n in labels)
+        else:
+            yield "", f"{shorten_label(family.name)!r} × {family.count}"
+            yield from (("", f"  {field.name}: {field.describe()}") for field in family.fields)
+    if len(families) > _MOST_FAMILIES:
+        yield "", f"and {len(families) - _MOST_FAMILIES} rarer families, which --json lists"
+    if report.event_columns:
+        yield "", f"Further columns: {list_names(report.event_columns)}"

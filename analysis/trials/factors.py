@@ -74,7 +74,8 @@ def assign_conditions(
     Args:
         rows: A row for each trial, span or recording, with the columns `kept` and `reason`.
         factors: The columns that make the condition. With none, it is "all".
-        rename: New spellings of values, which are applied first.
+        rename: New spellings of values, which are applied first. A key such as `hand=1` renames
+            the value in that column alone.
         only: For some columns, the values to keep.
 
     Returns:
@@ -86,7 +87,7 @@ def assign_conditions(
     """
     rows = rows.copy()
     select_rows(rows, only or {}, rename=rename)
-    levels = {column: _read_levels(rows, column, rename) for column in factors}
+    levels = {column: read_levels(rows, column, rename) for column in factors}
     for column in factors:
         if column in _ENTITIES:
             levels[column] = levels[column].replace("", f"no {column}")
@@ -120,7 +121,7 @@ def select_rows(
 ) -> None:
     """Drop, as `drop_rows` does, those whose value in a column of `only` is not listed there."""
     for column, allowed in only.items():
-        levels = _read_levels(rows, column, rename)
+        levels = read_levels(rows, column, rename)
         for level in set(levels).difference(allowed):
             drop_rows(
                 rows, levels == level, f"{column} is {level!r}, which is not selected", prefix
@@ -151,14 +152,27 @@ def read_column(trials: pd.DataFrame, name: str, *, setting: str) -> pd.Series:
     return read_labels(trials[name])
 
 
-def _read_levels(rows: pd.DataFrame, column: str, rename: Mapping[str, str] | None) -> pd.Series:
+def list_factors(rows: pd.DataFrame) -> list[str]:
+    """The columns that say what kind of trial or span each row is, rather than when it was."""
+    allowed = ("label", *_ENTITIES)
+    return [c for c in rows if c in allowed or not (is_reserved(c) or c == "offset_s")]
+
+
+def rename_level(column: str, value: str, rename: Mapping[str, str]) -> str:
+    """The name under `column=value` goes before that under `value`, which holds for any column."""
+    return rename.get(f"{column}={value}", rename.get(value, value))
+
+
+def read_levels(rows: pd.DataFrame, column: str, rename: Mapping[str, str] | None) -> pd.Series:
+    """A factor's values as texts, under their new names. A missing one is empty."""
     # A table's or an event's own `condition` column had to give up its name, and tables are
     # read with their column names in lower case.
     key = column_key(column)
     for name in (column, key, f"table_{key}", f"event_{key}"):
         if name in rows:
             texts = (_as_text(value) for value in rows[name])
-            return pd.Series([(rename or {}).get(t, t) for t in texts], rows.index, dtype="str")
+            levels = [rename_level(column, text, rename or {}) for text in texts]
+            return pd.Series(levels, rows.index, dtype="str")
     raise InputError(
         f"There is no column {column!r} to take conditions from. Choose from "
         f"{[name for name in rows if name not in ('kept', 'reason')]}, or name a table or a "

@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import regex
 
@@ -13,12 +15,24 @@ _MAX_REPEATS = 20_000
 # Groups, named groups, look-arounds and the flag that ignores case. Recursion is not among them.
 _UNSUPPORTED_GROUP = regex.compile(r"\(\?(?![:=!<>]|P[<=]|i[:)])")
 
+_shared_deadline = ContextVar("matching_deadline", default=math.inf)
+
+
+@contextmanager
+def limit_matching(budget_s: float) -> Iterator[None]:
+    """Give all the matchers that are made within it no more processor time than this in all."""
+    token = _shared_deadline.set(time.thread_time() + budget_s)
+    try:
+        yield
+    finally:
+        _shared_deadline.reset(token)
+
 
 class Matcher:
     """Matches patterns against labels, within one budget of processor time for all its calls."""
 
     def __init__(self, *, budget_s: float = 60.0) -> None:
-        self._deadline = time.thread_time() + budget_s
+        self._deadline = min(time.thread_time() + budget_s, _shared_deadline.get())
 
     def matches(self, pattern: str, labels: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
         """The position and named groups of each label that the whole pattern describes.

@@ -12,10 +12,12 @@ from django.contrib.staticfiles import finders
 from django.urls import reverse
 
 from analysis.pipeline.reporting.report import format_cell
+from analysis.recordings.event_families import shorten_label
 from mobi_portal.labs.access import Caller
 
 register = template.Library()
 register.filter("cell", format_cell)
+register.filter("short_label", shorten_label)
 
 
 def make_address(caller: Caller, name: str, *arguments: Any, **query: Any) -> str:

@@ -15,6 +15,7 @@ from analysis.pipeline.recipe import Recipe, load_recipe, parse_recipe
 from analysis.pipeline.results import Kind
 from analysis.pipeline.study import Scope
 from frontend import forms
+from frontend.question_form import QuestionForm, list_places
 from frontend.recipe_form import RecipeForm, find_offers
 from frontend.tables import view_table
 from frontend.templatetags.portal import make_address
@@ -88,6 +89,7 @@ class RunForm(StudyPage):
 class NewRun(SavesRecipes, RunForm):
     template = "portal/new_run.html"
     forms = {"save": forms.RecipeName}
+    form: QuestionForm | None = None
 
     def load(self, **address: Any) -> None:
         super().load(**address)
@@ -97,10 +99,33 @@ class NewRun(SavesRecipes, RunForm):
             document = find(self.runs, earlier).recipe
         else:
             return
-        self.form = RecipeForm(parse_recipe(document))
+        self.form = QuestionForm(parse_recipe(document), caller=self.caller, study=self.study)
 
     def context(self) -> dict[str, Any]:
-        return super().context() or {"recipes": recipes.list_recipes(caller=self.caller)}
+        if self.form is None:
+            return {"recipes": recipes.list_recipes(caller=self.caller)}
+        context, asked = super().context(), self.form.asked_paths
+        # Only what no question asks for is a reason to unfold the other settings.
+        folded = [path for path, _ in context["lacks"] if path not in asked]
+        return context | {
+            "questions": self.form.list_asked(context["offers"].pop("scalp")),
+            "places": list_places(),
+            "lacking": {path.partition(".")[0] for path in folded}.intersection(
+                section.name for section in self.form.sections
+            ),
+        }
+
+    def do_plan(self) -> HttpResponse:
+        plan = self._plan()
+        designs = self.form.list_designs(unless_as_in=self.request.POST) if self.form else []
+        shown = {"page": self, "designs": designs, **plan}
+        return render(self.request, "parts/plan_update.html", shown)
+
+    def _plan(self) -> dict[str, Any]:
+        plan = super()._plan()
+        if self.form:
+            plan["lacks"] = [self.form.lead_to_ticks(*lack) for lack in plan["lacks"]]
+        return plan
 
     def do_save(self, lab: Lab, name: str) -> HttpResponse:
         saved = self.save(lab, name, self.read_recipe())

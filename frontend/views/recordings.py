@@ -1,6 +1,5 @@
 """A recording's import report, and the overrides of a recording or a whole study."""
 
-from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -15,6 +14,7 @@ from frontend.schema_form import SchemaForm
 from frontend.views.page import find
 from frontend.views.studies import StudyPage
 from mobi_portal.runs.access import visible_results
+from mobi_portal.runs.designs import group_events
 from mobi_portal.studies import access, services
 from mobi_portal.studies.models import Recording
 
@@ -23,12 +23,14 @@ _OFFERS = {
     **dict.fromkeys(("rename_events", "drop_events", "sync_event"), "events"),
     **dict.fromkeys(("eeg_stream", "streams"), "streams"),
 }
-_MOST_EVENT_LABELS = 60
+_MOST_FAMILIES = 40
 
 
 @cache
 def _overrides_form() -> SchemaForm:
-    return SchemaForm(Overrides.model_json_schema(), "overrides", sparse=True, offers=_OFFERS)
+    return SchemaForm(
+        Overrides.model_json_schema(), "overrides", sparse=True, offers=_OFFERS, manual="overrides"
+    )
 
 
 class OverridesPage(StudyPage):
@@ -79,7 +81,7 @@ class ImportReport(RecordingPage):
         results = visible_results(self.caller).filter(
             step__study=self.study, step__key=recording.import_key
         )
-        events = Counter(event["label"] for event in report.get("events", ()))
+        families = group_events([report]).families
         siblings = access.visible_recordings(self.caller).filter(study=self.study)
         ids = list(siblings.values_list("id", flat=True))
         position = ids.index(recording.id)
@@ -88,8 +90,9 @@ class ImportReport(RecordingPage):
             "report": report,
             "figures": [result for result in results if result.kind == Kind.FIGURE],
             "downloads": [result for result in results if result.kind != Kind.FIGURE],
-            "events": events.most_common(_MOST_EVENT_LABELS),
-            "n_more_labels": max(0, len(events) - _MOST_EVENT_LABELS),
+            "families": families[:_MOST_FAMILIES],
+            "lone_events": [one for one in families[:_MOST_FAMILIES] if not one.fields],
+            "n_more_families": max(0, len(families) - _MOST_FAMILIES),
             "previous": ids[position - 1] if position else None,
             "next": ids[position + 1] if position + 1 < len(ids) else None,
         }

@@ -20,14 +20,26 @@ _EXISTING = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.argument("folder", type=click.Path(exists=True, path_type=Path))
 @options.recipe
 @options.changes
-@click.option("--out", required=True, type=_FOLDER, help="Where to write the results.")
+@click.option("--out", type=_FOLDER, help="Where to write the results.  [required unless --plan]")
+@click.option(
+    "--plan", is_flag=True, help="Only import, then count trials by participant and condition."
+)
 @options.pattern
 @options.overrides
 @click.option("--jobs", type=click.IntRange(min=1), help="Cores to use.  [default: all]")
 @click.option("--cache-dir", type=_FOLDER, help="Where finished steps are kept for reuse.")
 @click.option("--redo", multiple=True, metavar="STAGE", help="Compute this stage again.")
-def analyze(folder: Path, out: Path, cache_dir: Path | None, **arguments: Any) -> None:
+def analyze(
+    folder: Path, out: Path | None, plan: bool, cache_dir: Path | None, **arguments: Any
+) -> None:
     """Run a recipe on a folder or zip of recordings, on this machine."""
+    if plan:
+        if arguments.pop("redo"):
+            raise click.UsageError("--plan computes no stage, so --redo has nothing to do.")
+        _show_plan(folder, cache_dir=cache_dir, **arguments)
+        return
+    if out is None:
+        raise click.UsageError("Missing option '--out'.")
     from analysis.pipeline.local import analyze_folder
     from analysis.pipeline.local.cache import StepCache, default_cache_folder
     from analysis.pipeline.notices import Notice
@@ -53,6 +65,25 @@ def analyze(folder: Path, out: Path, cache_dir: Path | None, **arguments: Any) -
     sys.exit(options.EXIT_CODES[run.verdict])
 
 
+def _show_plan(folder: Path, **arguments: Any) -> None:
+    from analysis.errors import InputError
+    from analysis.pipeline.local import plan_folder
+    from analysis.pipeline.notices import join_notices
+    from analysis.pipeline.planning.counts import format_counts
+
+    with options.progress_bar("imports") as show:
+        found = plan_folder(folder, on_progress=show, **arguments)
+    options.show_warnings(join_notices(found.notes))
+    for design in found.designs:
+        click.echo(f"{format_counts(design)}\n")
+    if found.plan.problems:
+        raise InputError("\n".join(found.plan.problems))
+    n_new = len({step.spec.key for step in found.plan.steps} - found.reused)
+    click.echo(
+        f"Steps: {n_new} to compute, {len(found.reused)} reused. Leave out --plan to run them."
+    )
+
+
 @click.command()
 @click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--format", "file_format", required=True, type=click.Choice(["bids", "eeglab"]))
@@ -75,9 +106,16 @@ def inspect(path: Path, as_json: bool, overrides: Path | None) -> None:
     """Show what one recording holds, and what is wrong with it."""
     from analysis.pipeline.study_folder import read_overrides
     from analysis.recordings import format_report, inspect_recording, parse_overrides
+    from analysis.recordings.event_families import count_labels, find_families
 
     report = inspect_recording(path, overrides=parse_overrides(read_overrides(overrides).study))
-    click.echo(json.dumps(report.to_json(), indent=1) if as_json else format_report(report))
+    if as_json:
+        content = report.to_json()
+        families = find_families(count_labels([content]))
+        content["event_families"] = [family.to_json() for family in families]
+        click.echo(json.dumps(content, indent=1))
+    else:
+        click.echo(format_report(report))
     sys.exit(int(report.has_errors))
 
 

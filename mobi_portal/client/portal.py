@@ -4,7 +4,7 @@ import json
 import shutil
 import time
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
@@ -92,11 +92,34 @@ class Client(Connection):
         given = {name: value for name, value in choice.items() if value is not None}
         return self.post(f"studies/{study}/layout", **given)
 
-    def start_run(
-        self, study: str, recipe: str | Mapping[str, Any], *, changes: Json | None = None
+    def list_events(self, study: str) -> Sequence[Json]:
+        """The study's families of events, with their fields."""
+        return self.get(f"studies/{study}/events")["families"]
+
+    def plan_run(
+        self,
+        study: str,
+        recipe: str | Mapping[str, Any],
+        *,
+        changes: Json | None = None,
+        picks: Json | None = None,
     ) -> Json:
-        """`recipe` is a name, an id or a document. `changes` is like {"cluster.sigma": 4}."""
-        return self.post("runs", study=study, recipe=recipe, changes=changes or {})
+        """What `start_run` would do. `designs` counts trials by participant and condition."""
+        return self.post("plans", **_choose_run(study, recipe, changes, picks))
+
+    def start_run(
+        self,
+        study: str,
+        recipe: str | Mapping[str, Any],
+        *,
+        changes: Json | None = None,
+        picks: Json | None = None,
+    ) -> Json:
+        """`recipe` is a name, an id or a document. `changes` is like {"cluster.sigma": 4}.
+
+        `picks` names events in place of patterns, as in {"trials": [{"labels": ["T1", "T2"]}]}.
+        """
+        return self.post("runs", **_choose_run(study, recipe, changes, picks))
 
     def wait(
         self, run: str, *, timeout_s: float | None = None, on_progress: Progress | None = None
@@ -189,3 +212,9 @@ class Client(Connection):
                         shutil.copyfileobj(member, target)
 
                 write_out_folder(out, archive.namelist(), write)
+
+
+def _choose_run(study: str, recipe: Any, changes: Json | None, picks: Json | None) -> Json:
+    # A portal of an earlier release would refuse even empty picks.
+    chosen = {"study": study, "recipe": recipe, "changes": changes or {}}
+    return chosen | ({"picks": picks} if picks else {})

@@ -1,11 +1,13 @@
 """Starting, cancelling, retrying and deleting runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from django.db import transaction
 
 from analysis.pipeline.notices import Notice, Severity
 from analysis.pipeline.planning import Plan, plan_recipe
+from analysis.pipeline.planning.counts import DesignCounts
 from analysis.pipeline.planning.imported_ica import list_running
 from analysis.pipeline.planning.plan import list_checked_tables
 from analysis.pipeline.recipe import Recipe, parse_recipe
@@ -37,6 +39,8 @@ class StagePreview:
 class RunPreview:
     plan: Plan
     stages: list[StagePreview]
+    # Counting takes longer than planning, so it is asked for apart.
+    designs: Sequence[DesignCounts] = ()
 
 
 def preview_run(*, caller: Caller, study: Study, recipe: Recipe) -> RunPreview:

@@ -129,10 +129,10 @@ def test_the_plan_says_what_a_changed_setting_repeats(world):
     assert "<strong>1 step to compute</strong>, 12 reused" in plan
 
 
-def test_a_stage_that_lacks_a_setting_is_open_and_the_message_leads_to_the_field(world):
+def test_a_setting_that_is_lacking_is_asked_for_and_the_message_leads_to_the_field(world):
     address = f"/studies/{world.study.id}/new-run?recipe=table-statistics"
     text = client_of(world, "analyst").get(address).text
-    assert re.search(r'id="at-statistics">\s*<details open>', text)
+    assert text.index('id="at-statistics.value"') < text.index('<details class="rest">')
     assert "#at-statistics.value" in Page(text).addresses
 
 

@@ -147,15 +147,13 @@ def start_run(analyst):
     analyst.click("New run")
     analyst.check("recipes-to-run")
     page.get_by_role("link", name="Spectra by condition").click()
+    page.get_by_text("All other settings").click()
     for stage, settings in QUICK.items():
         page.locator(f"#at-{stage} summary").click()
         for name, value in settings.items():
             field = page.locator(f'[id="{stage}.{name}"]')
             field.fill(value) if isinstance(value, str) else field.set_checked(value)
-    page.locator("#at-spectra summary").click()
-    page.locator('[id="at-spectra.rename"] [data-add-row]').click()
-    analyst.fill("Rename: name", "closed")
-    analyst.fill("Rename: value", CONDITION)
+    analyst.fill("Name of closed", CONDITION)
     assert page.locator("#offers-events option").get_attribute("value") == "<i>go</i>"
 
     page.locator('[id="cluster.sigma"]').fill("three")

@@ -128,6 +128,7 @@ ROWS = [
     post("studies/{study}/layout", {}, UPLOADERS, STUDY, 200),
     post("studies/{study}/layout", {"lab": "beta"}, {"contributor"}, STUDY, 200),
     get("studies/{study}/quality", STUDY),
+    get("studies/{study}/events", STUDY),
     get("studies/{study}/withdrawal?participant=01", OWNER, STUDY, exceptions={"contributor": 400}),
     get("studies/{study}/withdrawal?participant=beta%2B01", OWNER | {"contributor"}, STUDY),
     post(

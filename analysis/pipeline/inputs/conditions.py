@@ -39,7 +39,9 @@ class ConditionSettings(Settings):
         offers="tables",
     )
     rename: dict[str, str] = setting(
-        {}, "New names for factors' values, as in {body: physical}. Two may share one name."
+        {},
+        "New names for factors' values, as in {body: physical}. Two may share one name. "
+        "{hand=1: left} renames a value of one factor alone.",
     )
     only: dict[str, Texts] = setting(
         {}, "Keep only these values (after renaming) of these columns, as in {task: [walk, stand]}."

@@ -14,11 +14,15 @@ from analysis.pipeline.context import StepContext
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording
+from analysis.recordings.event_families import count_labels
 from analysis.recordings.events import join_events
 from analysis.trials.patterns import Matcher, find_syntax_problem
 from analysis.trials.sequences import name_groups
 
 EVENTS = Output("events", Kind.TABLE, "Events, with the detected ones", internal=True)
+
+# How two messages begin. A form that lists the events itself shortens them.
+NO_EVENTS, STUDY_EVENTS = "Say what a trial is", "The study's events are"
 
 # Planning runs in the web server.
 _PLANNING_BUDGET_S = 3.0
@@ -135,12 +139,8 @@ def list_events(study: Study) -> str:
     more = len(labels) - _LABELS_SHOWN
     rest = f", and {more} rarer ones that the import reports list" if more > 0 else ""
     added = f" Earlier stages add {', '.join(study.added_events)}." if study.added_events else ""
-    return f"The study's events are {shown}{rest}.{added}"
+    return f"{STUDY_EVENTS} {shown}{rest}.{added}"
 
 
 def _count_labels(recordings: Iterable[StudyRecording]) -> Counter[str]:
-    return Counter(
-        event["label"]
-        for recording in recordings
-        for event in (recording.report or {}).get("events", ())
-    )
+    return count_labels(recording.report for recording in recordings)

@@ -1,5 +1,5 @@
 """Running a whole recipe on this machine, with no server."""
 
-from analysis.pipeline.local.analyze import LocalRun, analyze_folder
+from analysis.pipeline.local.analyze import LocalPlan, LocalRun, analyze_folder, plan_folder
 
-__all__ = ["LocalRun", "analyze_folder"]
+__all__ = ["LocalPlan", "LocalRun", "analyze_folder", "plan_folder"]

@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
@@ -17,6 +17,7 @@ from analysis.pipeline.local.cache import StepCache, default_cache_folder
 from analysis.pipeline.local.runner import LocalRunner, Progress
 from analysis.pipeline.notices import Notice, Severity
 from analysis.pipeline.planning import Plan
+from analysis.pipeline.planning.counts import DesignCounts, Imports, count_designs
 from analysis.pipeline.planning.imported_ica import list_running
 from analysis.pipeline.planning.plan import list_checked_tables
 from analysis.pipeline.planning.verdict import Verdict, judge_plan
@@ -45,6 +46,23 @@ class LocalRun:
     verdict: Verdict
     record: RunRecord
     computed: frozenset[str]
+
+
+@dataclass(frozen=True)
+class LocalPlan:
+    """What a run on this machine would do.
+
+    Attributes:
+        plan: Its steps, what the study lacks, and what would be left out.
+        designs: The trials or blocks of each participant in each condition.
+        notes: The warnings that are known so far.
+        reused: The keys of the steps that the cache has.
+    """
+
+    plan: Plan
+    designs: list[DesignCounts]
+    notes: list[Notice]
+    reused: frozenset[str]
 
 
 def analyze_folder(
@@ -123,6 +141,56 @@ def analyze_folder(
 
     write_out_folder(out, files, write)
     return LocalRun(judge_plan(plan, runner.failures), record, frozenset(runner.computed))
+
+
+def plan_folder(
+    folder: str | Path,
+    recipe: str | Path,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    pattern: str | None = None,
+    overrides: Path | None = None,
+    jobs: int | None = None,
+    cache_dir: Path | None = None,
+    on_progress: Progress | None = None,
+    executor: Executor | None = None,
+) -> LocalPlan:
+    """Import a study, and say what `analyze_folder` would do with it. Nothing else is computed.
+
+    Args:
+        folder: The study, as a folder or a zip.
+        recipe: The name of a shipped recipe, or a file.
+        changes: Settings to replace, as in `{"clean.sfreq": 125}`.
+        pattern: How to read participant, session, task and run from the files' paths.
+        overrides: A file that corrects or completes what the recordings declare.
+        jobs: How many cores to use. By default, all.
+        cache_dir: Where finished steps are kept, in place of the user's cache folder.
+        on_progress: Called as the imports advance.
+        executor: One that several runs share, and that the caller then closes.
+
+    Returns:
+        The plan, with the counts of trials or blocks.
+
+    Source:
+        Our own.
+    """
+    parsed, steps = (
+        load_recipe(recipe, changes=changes),
+        StepCache(cache_dir or default_cache_folder()),
+    )
+    borrowed = contextlib.nullcontext(executor) if executor else contextlib.closing(Executor())
+    with _as_folder(Path(folder), steps) as source, borrowed as executor:
+        study, notes = _read_study(source, pattern, read_overrides(overrides), parsed)
+        runner = LocalRunner(
+            parsed, study, source, steps, executor, jobs or count_cores(), (), on_progress
+        )
+        plan = runner.run_imports()
+        read = tuple(recording for recording in runner.study.recordings if recording.report)
+        imports = Imports(runner.find_events, lambda file: source)
+        designs = count_designs(parsed, replace(runner.study, recordings=read), imports)
+    reused = frozenset(step.spec.key for step in plan.steps if steps.outcome(step.spec.key))
+    notes = [*(item.notice for item in plan.exclusions), *notes, *plan.notes]
+    return LocalPlan(plan, designs, notes, reused)
 
 
 @contextlib.contextmanager

@@ -8,9 +8,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from analysis.pipeline.execution import Executor, Job, Limits, StepError, gather_inputs, link_file
+from analysis.pipeline.inputs.events import EVENTS
 from analysis.pipeline.local.cache import StepCache
-from analysis.pipeline.planning import IMPORT_REPORT, Plan, PlannedStep, plan_import, plan_recipe
+from analysis.pipeline.planning import (
+    IMPORT,
+    IMPORT_REPORT,
+    Plan,
+    PlannedStep,
+    plan_import,
+    plan_recipe,
+)
 from analysis.pipeline.recipe import Recipe
+from analysis.pipeline.results import Input
 from analysis.pipeline.step import Outcome, StepSpec
 from analysis.pipeline.study import Study, StudyRecording
 
@@ -55,6 +64,20 @@ class LocalRunner:
                         return self._plan()
             finally:
                 self._stopping.set()
+
+    def run_imports(self) -> Plan:
+        """Return the plan as it stands once the imports have ended, and compute nothing else."""
+        with ThreadPoolExecutor(self.jobs) as pool:
+            try:
+                self._work(Plan([step for step in self._plan().steps if step.name == IMPORT]), pool)
+            finally:
+                self._stopping.set()
+        return self._plan()
+
+    def find_events(self, recording: StudyRecording) -> Input:
+        spec = plan_import(recording)
+        (found,) = (r for r in self.outcomes[spec.key].results if r.name == EVENTS.name)
+        return Input(spec.unit, "", self.cache.file(spec.key, found.default_file), found.columns)
 
     def _plan(self) -> Plan:
         self.study = replace(self.study, recordings=tuple(map(self._read, self.study.recordings)))

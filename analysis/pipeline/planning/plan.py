@@ -144,6 +144,17 @@ def plan_recipe(recipe: Recipe, study: Study, *, failures: Mapping[str, str] | N
     return plan
 
 
+def choose_running(recipe: Recipe, study: Study) -> tuple[list[RecipeStage], Study]:
+    """The stages that will run, and the imported recordings that they will take."""
+    plan = Plan()
+    study = _imported(_without_excluded(recipe, study, plan), {}, plan)
+    if not study.recordings:
+        return list_running(recipe), study
+    entries = _not_skipped(recipe, study, plan)
+    study = _usable(entries, study, plan)
+    return entries, place_by_ica(study) if imports_ica(recipe) else study
+
+
 def list_checked_tables(recipe: Recipe) -> set[str]:
     """The names of the tables whose columns a runner reads into the study, for the checks."""
     tested = (e.settings.model_dump()["table"] for e in recipe.stages if e.stage.name == STATISTICS)

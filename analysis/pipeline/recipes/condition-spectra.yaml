@@ -3,6 +3,17 @@ description: >-
   Cleans and decomposes each participant's EEG, clusters the brain components around an occipital
   region of interest, and compares each cluster's band power between conditions. The condition is
   the recording's task unless spectra.condition names another factor.
+questions:
+  - ask: Which recordings, or which parts of them, do you compare?
+    design: spectra
+  - ask: Which region of the brain do you care about?
+    help: The brain sources of all participants are grouped, and the group nearest to it is tested.
+    region: cluster
+  - ask: Which frequency bands should be tested?
+    settings: [band_power.bands]
+  - ask: Do the participants fall into groups?
+    help: Name the column of the participants table that holds the group.
+    settings: [band_power.between]
 stages:
   - include: preprocess
     settings: {ica.min_channels: 16}

@@ -4,6 +4,18 @@ description: >-
   power to the gait cycle, and tests its modulation in clusters and channels, in each condition and
   between conditions. Eye and muscle clusters are shown as controls. Each recording is one block,
   unless blocks.start matches the events that start one.
+questions:
+  - ask: What is a block, and which blocks do you compare?
+    design: blocks
+  - ask: Which channels should be tested?
+    help: Each gets a figure and tests of its own.
+    settings: [gait_ersp.channels]
+  - ask: Which frequencies do you need?
+    settings: [gait_ersp.band_hz]
+  - ask: Which region of the brain do you care about?
+    help: The brain sources of all participants are grouped, and the group nearest to it is tested.
+    region: cluster
+    settings: [cluster.further_rois]
 stages:
   - include: preprocess
     # A cut costs the strides round it too, so the usual 15% would cost about half of them.

@@ -5,6 +5,18 @@ description: >-
   of retrosplenial, parietal and occipital clusters; and their amplitude by turning speed. The
   event patterns are those of the paper's dataset: for another study, set trials.events,
   trials.condition and trials.only.
+questions:
+  - ask: What is a trial, and which trials do you compare?
+    help: The events are the start of the stimulus, its end, and the answer.
+    design: trials
+  - ask: Which fields give the direction and the size of a turn?
+    settings: [turns.direction, turns.clockwise, turns.anticlockwise, turns.eccentricity]
+  - ask: Which stream holds the heading?
+    settings: [movement.stream]
+  - ask: Which region of the brain do you care about?
+    help: The brain sources of all participants are grouped, and the group nearest to it is tested.
+    region: cluster
+    settings: [cluster.further_rois]
 stages:
   - include: preprocess
     settings: {clean.pipeline: bemobil}

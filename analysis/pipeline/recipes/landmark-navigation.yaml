@@ -4,6 +4,18 @@ description: >-
   choices, strategies and time to goal; speed, head rotation and landmark visibility by zone; and
   the zone-warped ERSP of a retrosplenial and other clusters. For your own markers, set
   trials.events, trials.condition and clean.trials.
+questions:
+  - ask: Which table describes the maze?
+    settings: [maze.table]
+  - ask: What is a trial, and which trials do you compare?
+    design: trials
+  - ask: Which part of each recording should be cleaned and decomposed?
+    settings: [clean.trials]
+  - ask: Which stream holds the position of the head?
+    settings: [movement.stream]
+  - ask: Which region of the brain do you care about?
+    help: The brain sources of all participants are grouped, and the group nearest to it is tested.
+    region: cluster
 stages:
   - stage: maze
   - include: preprocess

@@ -4,6 +4,15 @@ description: >-
   itself by displacement in space, tests the maps against swaps of EEG and path between
   participants and against other controls, and relates their strength to an uploaded memory score.
   Each session is a day, and each recording a block unless walking_intervals.block_start is set.
+questions:
+  - ask: Which stream holds the position of the head?
+    settings: [walking_intervals.stream]
+  - ask: Which events start and end a block?
+    settings: [walking_intervals.block_start, walking_intervals.block_end]
+  - ask: Which electrode and frequency should be mapped?
+    settings: [wavelet_signals.electrode, wavelet_signals.frequency_hz]
+  - ask: Which table holds the memory scores?
+    settings: [memory.table, memory.score]
 stages:
   - stage: import
   - stage: walking_intervals

@@ -4,6 +4,16 @@ description: >-
   alpha components, and tests their power, saccades, blinks and pupil size by condition and by the
   phase of the step. Parts that need EOG, an eye tracker or tracked feet are skipped without them.
   Each recording is one block, unless blocks.start matches the events that start one.
+questions:
+  - ask: What is a block, and which blocks do you compare?
+    design: blocks
+  - ask: Over which channels should an alpha source be strongest?
+    settings: [alpha_components.occipital]
+  - ask: Which band is alpha?
+    settings: [alpha_components.band_hz]
+  - ask: Do the participants fall into groups?
+    help: Name the column of the participants table that holds the group.
+    settings: [walking_statistics.between]
 stages:
   - stage: import
   - stage: blocks

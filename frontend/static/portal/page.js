@@ -36,7 +36,11 @@ function reveal(hash) {
   while (id.includes(".") && !document.getElementById(id)) id = id.slice(0, id.lastIndexOf("."));
   const setting = id.startsWith("at-") && document.getElementById(id);
   if (!setting) return;
-  (setting.closest("details") ?? setting.querySelector("details"))?.setAttribute("open", "");
+  let fold = setting.querySelector("details") ?? setting;
+  while ((fold = fold?.closest("details"))) {
+    fold.open = true;
+    fold = fold.parentElement;
+  }
   setting.scrollIntoView({ block: "start" });
 }
 

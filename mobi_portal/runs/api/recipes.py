@@ -1,6 +1,7 @@
 """Routes for recipes, the stages that they are made of, and plans."""
 
 import io
+from dataclasses import replace
 from typing import Any
 
 from django.shortcuts import get_object_or_404
@@ -16,7 +17,8 @@ from mobi_portal.api.downloads import download, download_schema
 from mobi_portal.api.views import Resource, Strict
 from mobi_portal.labs.access import WRITERS, Caller, require_role
 from mobi_portal.labs.api import find_lab
-from mobi_portal.runs import access, recipes, services
+from mobi_portal.runs import access, designs, recipes, services
+from mobi_portal.runs.api.designs import DesignSerializer, PlaceChoice, read_place
 from mobi_portal.studies.access import require_analyst, visible_studies
 from mobi_portal.studies.models import Study
 
@@ -32,13 +34,24 @@ class RecipeChoice(Strict):
 
 class RunChoice(RecipeChoice):
     study = serializers.UUIDField()
+    picks = serializers.DictField(
+        child=serializers.ListField(child=PlaceChoice(), max_length=12),
+        required=False,
+        help_text="By stage, the events of a trial in order, or a block's start and end, as in "
+        '{"trials": [{"labels": ["T1", "T2"]}]}. They become the stage\'s patterns. '
+        "`trials.context` takes earlier events, such as the start of a block.",
+    )
 
 
 def read_run_choice(caller: Caller, given: dict[str, Any]) -> tuple[Study, Recipe]:
     study = get_object_or_404(visible_studies(caller), id=given.pop("study"))
     # Reading a recipe takes time, which only those who may run it can spend.
     require_analyst(caller, study)
-    return study, recipes.resolve_recipe(caller=caller, **given)
+    picks = {stage: list(map(read_place, own)) for stage, own in given.pop("picks", {}).items()}
+    recipe = recipes.resolve_recipe(caller=caller, **given)
+    if picks:
+        recipe = designs.apply_picks(caller=caller, study=study, recipe=recipe, picks=picks)
+    return study, recipe
 
 
 class NewRecipe(RecipeChoice):
@@ -141,6 +154,7 @@ class PlanSerializer(serializers.Serializer):
     exclusions = ExclusionSerializer(source="plan.exclusions", many=True)
     awaits_imports = serializers.BooleanField(source="plan.awaits_imports")
     stages = PlannedStage(many=True)
+    designs = DesignSerializer(many=True, help_text="Trials or blocks, before any are rejected.")
 
     def get_notes(self, preview: services.RunPreview) -> list[str]:
         return [note.message for note in preview.plan.notes]
@@ -155,4 +169,6 @@ class Plans(Resource):
     def create(self, request: Request) -> Response:
         """What a run would compute and reuse, and what the study lacks. Nothing is started."""
         study, recipe = read_run_choice(self.caller, self.parse(RunChoice))
-        return self.show(services.preview_run(caller=self.caller, study=study, recipe=recipe))
+        preview = services.preview_run(caller=self.caller, study=study, recipe=recipe)
+        counts = designs.count_study_designs(caller=self.caller, study=study, recipe=recipe)
+        return self.show(replace(preview, designs=counts))

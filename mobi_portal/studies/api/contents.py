@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db.models import QuerySet
 from django_filters import rest_framework as filters
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -15,8 +15,10 @@ from mobi_portal.api.downloads import choose_format, download, download_schema
 from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import Collection, Strict
 from mobi_portal.labs.api import ByLab, lab_field
+from mobi_portal.runs.designs import group_events
 from mobi_portal.runs.reading import format_table
 from mobi_portal.studies import access, files, services
+from mobi_portal.studies.api.events import EventFamilySerializer
 from mobi_portal.studies.api.studies import ByStudy
 from mobi_portal.studies.models import Recording, StudyFile, Table
 
@@ -71,9 +73,14 @@ class RecordingSerializer(Presenter):
 
 class RecordingDetailSerializer(RecordingSerializer):
     import_report = serializers.DictField(allow_null=True, help_text="Null while it is pending.")
+    event_families = serializers.SerializerMethodField()
 
     class Meta(RecordingSerializer.Meta):
-        fields = [*RecordingSerializer.Meta.fields, "import_report"]
+        fields = [*RecordingSerializer.Meta.fields, "import_report", "event_families"]
+
+    @extend_schema_field(EventFamilySerializer(many=True))
+    def get_event_families(self, recording: Recording) -> Any:
+        return [family.to_json() for family in group_events([recording.import_report]).families]
 
 
 class RecordingChange(Strict):

@@ -14,9 +14,11 @@ from mobi_portal.api.downloads import choose_format, download, download_schema
 from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import Collection, Strict
 from mobi_portal.labs.api import ByLab, find_lab, lab_field
+from mobi_portal.runs.designs import find_study_events
 from mobi_portal.runs.quality import tabulate_quality
 from mobi_portal.runs.reading import format_table
 from mobi_portal.studies import access, layout, services, sharing, withdrawal
+from mobi_portal.studies.api.events import StudyEventsSerializer
 from mobi_portal.studies.api.withdrawals import ErasureSerializer, WithdrawalChoice, WithdrawalQuery
 from mobi_portal.studies.models import Share, ShareRole, Study
 
@@ -126,6 +128,14 @@ class Studies(Collection):
         table = tabulate_quality(caller=self.caller, study=self.get_object())
         format = choose_format(request, ["json", "tsv"])
         return download(format_table(table, format), f"quality.{format}", format)
+
+    @extend_schema(responses=StudyEventsSerializer)
+    @action(detail=True)
+    def events(self, request: Request, pk: str) -> Response:
+        """The families of events in the recordings that the caller may see."""
+        found = find_study_events(caller=self.caller, study=self.get_object())
+        families = [family.to_json() for family in found.families]
+        return Response({"families": families, "n_labels_left_out": found.n_labels_left_out})
 
     @extend_schema(parameters=[WithdrawalQuery], responses=ErasureSerializer)
     @action(detail=True)

@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from analysis.clustering.designs import CLUSTERS_PER_COMPONENT
 from analysis.clustering.naming import TEMPLATE_ERROR_MM, UNNAMED_ROI
 from analysis.clustering.ranking import MEASURE_WEIGHTS
+from analysis.clustering.regions import PLACES, find_place
+from analysis.pipeline.inputs.setting_types import as_list
 from analysis.pipeline.stage import Settings, setting
 from analysis.statistics.filters import parse_filter
 
@@ -28,20 +30,34 @@ Sigma = Annotated[float, Field(ge=1)]
 
 
 class Region(Settings):
-    name: str = setting(..., "What results call this region.", min_length=1)
-    mni: Position = setting(..., "Its x, y and z in MNI space.", unit="mm")
+    name: str = setting(..., "What results call this region.", min_length=1, offers="regions")
+    mni: Position = setting(
+        ...,
+        "Its x, y and z in MNI space. A region that `roi` knows needs only its name.",
+        unit="mm",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _look_up(cls, given: Any) -> Any:
+        given = {"name": given} if isinstance(given, str) else given
+        if isinstance(given, Mapping) and given.keys() == {"name"}:
+            name = find_place(given["name"])
+            return {"name": name, "mni": PLACES[name].mni}
+        return given
 
 
 class ClusterSettings(Settings):
     roi_mni: Position = setting(
         (0.0, -80.0, 15.0),
         "The region of interest (ROI), as MNI x, y and z. Solutions are ranked by the cluster "
-        "nearest to it, which becomes cluster 1.",
+        "nearest to it, which becomes cluster 1. `roi` sets this and roi_name together, by one of "
+        f"these names: {', '.join(PLACES)}.",
         unit="mm",
         source="our choice: occipital",
     )
     roi_name: str = setting(UNNAMED_ROI, "What results call that region.", min_length=1)
-    further_rois: tuple[Region, ...] = setting(
+    further_rois: Annotated[tuple[Region, ...], BeforeValidator(as_list)] = setting(
         (),
         "More regions that the same solution must serve. Its score is the mean over all regions.",
         source="our choice",
@@ -152,6 +168,21 @@ class ClusterSettings(Settings):
         "Whether a study that cannot be clustered stops the run: one of a single participant, or "
         "with too few channels or dipolar brain components. If not, clustering is skipped.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out_roi(cls, given: Any) -> Any:
+        """`roi` stands for roi_name and roi_mni. Whichever is given later holds."""
+        if not isinstance(given, Mapping):
+            return given
+        spelt: dict[str, Any] = {}
+        for key, value in given.items():
+            if key == "roi":
+                name = find_place(value)
+                spelt |= {"roi_name": name, "roi_mni": PLACES[name].mni}
+            else:
+                spelt[key] = value
+        return spelt
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from analysis.errors import InputError
 from analysis.pipeline.context import StepContext
@@ -22,8 +23,8 @@ from analysis.pipeline.inputs.setting_types import Texts
 from analysis.pipeline.inputs.signals import read_imported
 from analysis.pipeline.inputs.spans import SPAN_COLUMNS, exclude_spans, label_spans
 from analysis.pipeline.results import Kind, Output
-from analysis.pipeline.stage import Stage, Supply, SupplyRequest, setting
-from analysis.pipeline.study import Scope, Study
+from analysis.pipeline.stage import Design, Stage, Supply, SupplyRequest, setting
+from analysis.pipeline.study import RecordingId, Scope, Study
 from analysis.pipeline.topics import Topic
 from analysis.trials.sequences import name_groups
 from analysis.wording import list_names
@@ -126,11 +127,14 @@ def _supply(settings: BlockSettings, request: SupplyRequest) -> Supply:
     return supply_table(settings, request).with_values(start=fitted.start, factors=fitted.condition)
 
 
-def _run(step: StepContext, settings: BlockSettings) -> None:
+def _divide(
+    step: StepContext, settings: BlockSettings, durations_s: Mapping[RecordingId, float]
+) -> pd.DataFrame:
+    """Save the blocks, and return them with those that were left out."""
     start, factors = step.supplied["start"], tuple(step.supplied["factors"])
     settings = settings.model_copy(update={"condition": factors})
     spans = label_spans(step, settings, start, settings.end)
-    ends_s = {recording.name: raw.duration for recording, raw in read_imported(step)}
+    ends_s = {recording.name: duration_s for recording, duration_s in durations_s.items()}
     spans["offset_s"] = np.minimum(spans["offset_s"], spans["recording"].map(ends_s))
     spans["onset_s"] = spans["onset_s"].clip(lower=0)
     short = spans["kept"] & (spans["offset_s"] - spans["onset_s"] < settings.min_duration_s)
@@ -139,14 +143,19 @@ def _run(step: StepContext, settings: BlockSettings) -> None:
     if not spans["kept"].any():
         why = "; ".join(spans["reason"].unique()) or f"no event matches {start!r}"
         raise InputError(f"No block is left ({why}). Check `start`, `end` and `condition`.")
-    spans = spans[spans["kept"]]
-    limit_conditions(spans["condition"], _MOST_CONDITIONS)
-    note_order(step, settings, spans, [start])
+    kept = spans[spans["kept"]]
+    limit_conditions(kept["condition"], _MOST_CONDITIONS)
+    note_order(step, settings, kept, [start])
 
-    blocks = spans[SPAN_COLUMNS].astype({"onset_s": float, "offset_s": float})
-    blocks = blocks.join(tabulate_design(spans, settings), on="condition")
+    blocks = kept[SPAN_COLUMNS].astype({"onset_s": float, "offset_s": float})
+    blocks = blocks.join(tabulate_design(kept, settings), on="condition")
     step.save_table("blocks", blocks)
     step.summarize(start=start, factors=factors, seconds=list(blocks.eval("offset_s - onset_s")))
+    return spans
+
+
+def _run(step: StepContext, settings: BlockSettings) -> None:
+    _divide(step, settings, {recording: raw.duration for recording, raw in read_imported(step)})
 
 
 def _methods(settings: BlockSettings, summaries: Sequence[Mapping[str, Any]]) -> str:
@@ -169,6 +178,7 @@ STAGE = Stage(
     makes=(Output("blocks", Kind.TABLE, "Blocks and their factors"),),
     methods=_methods,
     conditions=_declare,
+    design=Design(noun="block", events=("start", "end"), find=_divide, fit=_fit_to_study),
     check=_check,
     caution=_caution,
     supply=_supply,

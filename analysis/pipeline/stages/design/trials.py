@@ -9,6 +9,7 @@ each recording, dropped ones included.
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
+import pandas as pd
 from pydantic import model_validator
 
 from analysis.pipeline.context import StepContext
@@ -21,11 +22,11 @@ from analysis.pipeline.inputs.conditions import (
     supply_table,
     tabulate_design,
 )
-from analysis.pipeline.inputs.events import list_events, read_events
+from analysis.pipeline.inputs.events import NO_EVENTS, list_events, read_events
 from analysis.pipeline.inputs.setting_types import Texts
 from analysis.pipeline.inputs.trials import TRIAL_DESIGN, exclude_trials
 from analysis.pipeline.results import Kind, Output
-from analysis.pipeline.stage import Stage, setting
+from analysis.pipeline.stage import Design, Stage, setting
 from analysis.pipeline.study import Scope, Study
 from analysis.pipeline.topics import Topic
 from analysis.trials import find_trials
@@ -71,13 +72,13 @@ class TrialSettings(ConditionSettings):
 
 def _check(settings: TrialSettings, study: Study) -> Iterator[str]:
     if not settings.events:
-        yield f"Say what a trial is: set `events` to its events, in order. {list_events(study)}"
+        yield f"{NO_EVENTS}: set `events` to its events, in order. {list_events(study)}"
         return
     patterns = [*settings.events, *settings.context, *settings.forbidden]
     yield from check_conditions(settings, study, patterns)
 
 
-def _run(step: StepContext, settings: TrialSettings) -> None:
+def _find(step: StepContext, settings: TrialSettings) -> pd.DataFrame:
     found = {
         recording: find_trials(
             events,
@@ -94,7 +95,11 @@ def _run(step: StepContext, settings: TrialSettings) -> None:
     for recording in (recording for recording, rows in found.items() if rows.empty):
         step.exclude("recording", recording.name, f"No event matches {settings.events[0]!r}.")
     blocks = step.input("blocks").table() if step.inputs("blocks") else None
-    trials = label_conditions(step, settings, found, blocks=blocks)
+    return label_conditions(step, settings, found, blocks=blocks)
+
+
+def _run(step: StepContext, settings: TrialSettings) -> None:
+    trials = _find(step, settings)
     exclude_trials(step, "trial", trials[~trials["kept"]], "reason")
     if trials["kept"].sum() < len(trials) / 2:
         commonest = trials.loc[~trials["kept"], "reason"].mode()[0]
@@ -143,6 +148,14 @@ STAGE = Stage(
         TRIAL_DESIGN,
     ),
     methods=_methods,
+    design=Design(
+        noun="trial",
+        events=("events",),
+        event_names="event_names",
+        context="context",
+        also_matches=("context", "forbidden"),
+        find=lambda step, settings, durations_s: _find(step, settings),
+    ),
     check=_check,
     supply=supply_table,
     quick=True,

@@ -1,6 +1,6 @@
 """The settings of the `measures` stage, and its methods paragraph."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -110,6 +110,39 @@ class MeasureSettings(BaselineSettings, DesignSettings):
         return SourceSettings(
             sources=kind, clusters=self.clusters, subgroup_only=self.subgroup_only
         )
+
+
+def check_windows(settings: MeasureSettings, earlier: Mapping[str, Any]) -> Iterator[str]:
+    """Which windows ask for what the earlier stages will not compute."""
+    epochs, ersp = earlier.get("epochs"), earlier.get("ersp")
+    for window in settings.windows:
+        subject = f"`windows` has {window.describe()}"
+        if window.band_hz and not ersp:
+            yield (
+                f"{subject}, but this recipe computes no power. Leave band_hz out to measure the "
+                "ERP's amplitude, or use the recipe event-ersp."
+            )
+        elif not window.band_hz and "erp" not in earlier:
+            yield (
+                f"{subject} with no band, but this recipe computes no ERP. Give it a band_hz such "
+                "as [8, 13] to measure power, or use the recipe event-erp."
+            )
+        elif epochs:
+            # Warped trials end after their last event, whose latency only the run finds.
+            n_events = len(getattr(earlier.get("trials"), "events", ()))
+            is_open = bool(window.band_hz) and epochs.warp_to != () and n_events != 1
+            is_late = window.time_s[1] > epochs.after_s and not is_open
+            if window.time_s[0] < epochs.start_s or is_late:
+                end = "starts at {:g} s" if is_open else "lasts from {:g} to {:g} s"
+                yield (
+                    f"{subject}, but an epoch {end.format(epochs.start_s, epochs.after_s)}. Change "
+                    "the window's time_s, or epochs.start_s and epochs.after_s."
+                )
+        if ersp and (band := window.band_hz) and (band[0] < ersp.low_hz or band[1] > ersp.high_hz):
+            yield (
+                f"{subject}, but the ERSP reaches from {ersp.low_hz:g} to {ersp.high_hz:g} Hz. "
+                "Change the window's band_hz, or ersp.low_hz and ersp.high_hz."
+            )
 
 
 def describe_methods(settings: MeasureSettings, summaries: Sequence[Mapping[str, Any]]) -> str:

@@ -36,6 +36,7 @@ from analysis.pipeline.stages.planned.measure_settings import (
     COLUMNS,
     MeasureSettings,
     Window,
+    check_windows,
     describe_methods,
 )
 from analysis.pipeline.stages.planned.measure_values import (
@@ -308,6 +309,7 @@ STAGE = Stage(
     seeded=True,
     adapt=_adapt,
     skip=_skip,
+    check_earlier=check_windows,
     check=check_design,
     supply=supply_design,
 )

@@ -12,6 +12,7 @@ from analysis.pipeline.stage import Settings, Stage, Supply, SupplyRequest
 from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
 from analysis.recordings import FailedImportError, Recording, read_recording
+from analysis.recordings.event_families import arrange_rows, find_families
 from analysis.recordings.streams import streams_to_arrays
 
 
@@ -46,7 +47,8 @@ def _run(step: StepContext, settings: ImportSettings) -> None:
     with warnings.catch_warnings():
         # Labels can be in any script. The SVG keeps them as text.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        step.save_figure("timeline", plot_timeline(recording))
+        rows = arrange_rows(find_families(recording.events["label"]))
+        step.save_figure("timeline", plot_timeline(recording, rows))
         step.save_figure("preview", plot_preview(recording))
         if recording.electrode_fit:
             step.save_figure("electrode_fit", plot_electrode_fit(recording.electrode_fit))

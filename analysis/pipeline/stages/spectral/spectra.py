@@ -40,7 +40,7 @@ from analysis.pipeline.inputs.weights import (
 )
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
-from analysis.pipeline.stage import Stage, setting
+from analysis.pipeline.stage import Design, Stage, setting
 from analysis.pipeline.study import Scope, Study
 from analysis.pipeline.topics import Topic
 from analysis.spectral import Spectra, compute_spectra
@@ -202,6 +202,12 @@ STAGE = Stage(
         "IEEE Transactions on Audio and Electroacoustics 15, 70–73.",
     ),
     conditions=lambda own, study: declare_conditions(own, own.span_start, own.span_end),
+    design=Design(
+        noun="span",
+        events=("span_start", "span_end"),
+        find=lambda step, own, durations_s: label_spans(step, own, own.span_start, own.span_end),
+        fit=lambda own, study: None if own.in_blocks else own,
+    ),
     check=_check,
     supply=supply_table,
 )
