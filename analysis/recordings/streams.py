@@ -98,7 +98,9 @@ def streams_to_arrays(streams: Sequence[Stream]) -> dict[str, np.ndarray]:
     ]
     arrays = {"index": np.array(json.dumps(index))}
     for number, stream in enumerate(streams):
-        arrays |= {f"times_s_{number}": stream.times_s, f"data_{number}": stream.data}
+        # By rows, so that the viewer finds a window in one piece of the file.
+        data = np.ascontiguousarray(stream.data)
+        arrays |= {f"times_s_{number}": stream.times_s, f"data_{number}": data}
         if stream.lost is not None:
             arrays[f"lost_{number}"] = stream.lost
     return arrays

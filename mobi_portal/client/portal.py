@@ -1,7 +1,9 @@
 """What people do with a portal, as methods. Things are named by their ids, and come as dicts."""
 
+import base64
 import json
 import shutil
+import struct
 import time
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -162,6 +164,39 @@ class Client(Connection):
             if texts and texts <= {"inf", "-inf"}:
                 table[column] = table[column].astype(float)
         return table
+
+    def describe_signals(self, recording: str, *, run: str | None = None) -> Json:
+        """A recording's layers of signals, its events, and what is rejected or marked bad."""
+        return self.get(f"recordings/{recording}/signals", **({"run": run} if run else {}))
+
+    def read_window(
+        self,
+        recording: str,
+        start_s: float,
+        stop_s: float,
+        *,
+        layer: str = "recorded",
+        run: str | None = None,
+        channels: Sequence[int] = (),
+        columns: int = 1000,
+    ) -> Json:
+        """Part of a layer. `minima` and `maxima` each have a list of values for every channel.
+
+        `channels` are places in the layer's list of channels, counted from 0.
+        """
+        chosen = {"run": run, "channels": ",".join(map(str, channels))}
+        window = self.get(
+            f"recordings/{recording}/signals/window",
+            start_s=start_s,
+            stop_s=stop_s,
+            layer=layer,
+            columns=columns,
+            **{name: value for name, value in chosen.items() if value},
+        )
+        row = struct.Struct(f"<{len(window['times_s'])}f")
+        for name in ("minima", "maxima"):
+            window[name] = [list(row.unpack(base64.b64decode(text))) for text in window[name]]
+        return window
 
     def preview_withdrawal(
         self,

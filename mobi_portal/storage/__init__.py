@@ -22,6 +22,12 @@ class FileStore(Storage, ABC):
     def delete_folder(self, folder: str) -> None:
         """With all that is below it. A folder that does not exist is no error."""
 
+    def read_range(self, name: str, start: int, length: int) -> bytes:
+        """So many of a file's bytes, without fetching any other."""
+        with self.open(name) as file:
+            file.seek(start)
+            return file.read(length)
+
     def require_reachable(self) -> None:
         """Raise OSError while the files are out of reach."""
         next(self.walk("withdrawals"), None)

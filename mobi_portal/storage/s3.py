@@ -45,6 +45,12 @@ class S3Store(S3Storage, FileStore):
         file.size = stream.size
         return file
 
+    def read_range(self, name: str, start: int, length: int) -> bytes:
+        where = {"Bucket": self.bucket_name, "Key": self._normalize_name(name)}
+        with _as_os_errors():
+            answer = self._client.get_object(**where, Range=f"bytes={start}-{start + length - 1}")
+            return answer["Body"].read()
+
     def _save(self, name: str, content: File) -> str:
         with _as_os_errors():
             return super()._save(name, content)

@@ -109,6 +109,11 @@ def sees_any_signals(caller: Caller, study: Study) -> bool:
     return is_own or study.steps.filter(sees_signals(caller)).exists()
 
 
+def recordings_with_signals(caller: Caller) -> QuerySet[Recording]:
+    """Those whose signals the caller may download, and so view."""
+    return Recording.objects.filter(sees_signals(caller)).defer("import_report")
+
+
 def partly_seen_studies(caller: Caller) -> list[UUID]:
     """Those of other labs to which the caller's labs contribute."""
     return [share.study_id for share in find_shares(caller) if share.role != ShareRole.VIEWER]
@@ -150,9 +155,13 @@ def choose_uploading_lab(caller: Caller, study: Study, slug: str = "") -> Lab:
     return labs[0]
 
 
-def require_data_holder(caller: Caller, study: Study, lab: Lab) -> None:
+def is_data_holder(caller: Caller, study: Study, lab: Lab) -> bool:
     """For changes to what `lab` uploaded: that lab may make them, and so may the study's."""
-    if not {study.lab, lab} & set(uploading_labs(caller, study)):
+    return bool({study.lab, lab} & set(uploading_labs(caller, study)))
+
+
+def require_data_holder(caller: Caller, study: Study, lab: Lab) -> None:
+    if not is_data_holder(caller, study, lab):
         raise _refusal(caller, study, "an owner or analyst of the lab that holds these data")
 
 

@@ -19,6 +19,7 @@ from mobi_portal.runs.designs import group_events
 from mobi_portal.runs.reading import format_table
 from mobi_portal.studies import access, files, services
 from mobi_portal.studies.api.events import EventFamilySerializer
+from mobi_portal.studies.api.signals import SignalRoutes
 from mobi_portal.studies.api.studies import ByStudy
 from mobi_portal.studies.models import Recording, StudyFile, Table
 
@@ -97,7 +98,7 @@ class RecordingFilter(ByStudy):
     import_state = filters.CharFilter()
 
 
-class Recordings(Collection):
+class Recordings(SignalRoutes, Collection):
     """Made by confirming a study's layout. Their figures are at `results?recording=`."""
 
     visible = access.visible_recordings

@@ -35,6 +35,7 @@ from analysis.pipeline.inputs.footprints import (
     declare_footprint,
     save_steps,
 )
+from analysis.pipeline.inputs.overviews import OVERVIEW, find_saved, open_eeg, save_overview
 from analysis.pipeline.inputs.signals import CORRECTED, read_imported, read_uncut
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage
@@ -51,6 +52,8 @@ from analysis.pipeline.stages.gait.recorded_movement import (
 )
 from analysis.pipeline.study import Scope, Study
 from analysis.pipeline.topics import Topic
+from analysis.viewing.layers import CLEANED
+from analysis.viewing.sources import EegSource
 
 CHANNEL_FOOTPRINT = declare_footprint("channel_footprint")
 REMEDY = Output("artifact_remedy", Kind.FILE, "The remedy's method", internal=True)
@@ -90,6 +93,9 @@ def _run(step: StepContext, settings: MotionArtifactSettings) -> None:
         if settings.method != "none":
             name = "prepared" if is_prepared else CORRECTED
             step.save_raw(name, _subtract(raw, channels, removal.removed), item=key.name)
+            if not is_prepared:
+                stored = open_eeg(find_saved(step, name, key.name))
+                save_overview(step, stored, {CLEANED: EegSource(stored)}, item=key.name)
         has_excess |= removal.has_excess
         if removal.untracked_s >= _NOTABLE_S:
             step.warn(
@@ -182,6 +188,7 @@ STAGE = Stage(
         Output("motion_artifact", Kind.TABLE, "Movement artifact by channel"),
         Output("prepared", Kind.FILE, "Prepared EEG", internal=True, signals=True),
         Output(CORRECTED, Kind.FILE, "Imported EEG, less artifact", internal=True, signals=True),
+        OVERVIEW,
         STEPS,
         LEFT,
         CHANNEL_FOOTPRINT,

@@ -16,19 +16,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from mne.io import BaseRaw
+from mne.preprocessing import ICA
 
 from analysis.cleaning.spans import annotate_events
 from analysis.decomposition.eeglab import split_for_files, write_eeglab
 from analysis.decomposition.removal import isolate_components, remove_components
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.events import read_events
+from analysis.pipeline.inputs.overviews import OVERVIEW, open_eeg, save_overview
 from analysis.pipeline.inputs.setting_types import Artifact
-from analysis.pipeline.inputs.signals import read_ica, read_prepared
+from analysis.pipeline.inputs.signals import read_ica, read_prepared, read_uncut
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Outlook, Settings, Stage, setting
 from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
+from analysis.viewing.layers import CLEANED, COMPONENTS, PREPARED, subtract, unmix
+from analysis.viewing.sources import EegSource
 
 
 class CleanedSettings(Settings):
@@ -64,10 +68,20 @@ def _read_with_events(step: StepContext) -> Iterator[tuple[str, BaseRaw]]:
         yield from split_for_files(raw, recording.name)
 
 
+def _save_overviews(step: StepContext, ica: ICA | None = None, removed: Sequence[int] = ()) -> None:
+    for recording, raw in read_uncut(step, preload=False):
+        eeg = open_eeg(raw.filenames)
+        layers = {PREPARED: EegSource(eeg)}
+        if ica is not None:
+            layers |= {CLEANED: subtract(eeg, ica, removed), COMPONENTS: unmix(eeg, ica)}
+        save_overview(step, eeg, layers, item=recording.name)
+
+
 def _run(step: StepContext, settings: CleanedSettings) -> None:
     if not step.inputs("components"):
         for item, part in _read_with_events(step):
             part.save(step.new_file("cleaned", "_eeg.fif", item=item), verbose="error")
+        _save_overviews(step)
         return
     ica, components = read_ica(step), step.input("components").table()
     is_artifact = components["label"].isin(settings.remove)
@@ -92,6 +106,7 @@ def _run(step: StepContext, settings: CleanedSettings) -> None:
                 activity.save(path, verbose="error")
         if "set" in settings.formats:
             write_eeglab(step.new_file("cleaned_eeglab", ".set", item=item), cleaned, ica, kept)
+    _save_overviews(step, ica, removed["component"].tolist())
     step.summarize(n_removed_components=len(removed))
 
 
@@ -119,6 +134,7 @@ STAGE = Stage(
         Output("cleaned", Kind.FILE, "Cleaned data for MNE", signals=True),
         Output("cleaned_eeglab", Kind.FILE, "Cleaned data and weights for EEGLAB", signals=True),
         Output("removed_activity", Kind.FILE, "Activity of the removed components", signals=True),
+        OVERVIEW,
     ),
     methods=_methods,
     adapt=_adapt,

@@ -7,6 +7,7 @@ from typing import Any
 from analysis.figures.recording import plot_electrode_fit, plot_preview, plot_timeline
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.citations import GRAMFORT_2013
+from analysis.pipeline.inputs.overviews import OVERVIEW, find_saved, open_eeg, save_overview
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, Stage, Supply, SupplyRequest
 from analysis.pipeline.study import Scope
@@ -14,6 +15,9 @@ from analysis.pipeline.topics import Topic
 from analysis.recordings import FailedImportError, Recording, read_recording
 from analysis.recordings.event_families import arrange_rows, find_families
 from analysis.recordings.streams import streams_to_arrays
+from analysis.viewing.layers import RECORDED, list_streams
+from analysis.viewing.ranged import RangedFile, StoredArrays
+from analysis.viewing.sources import EegSource
 
 
 class ImportSettings(Settings):
@@ -42,6 +46,7 @@ def _run(step: StepContext, settings: ImportSettings) -> None:
     step.save_raw("eeg", recording.eeg)
     step.save_table("events", recording.events)
     step.save_arrays("streams", streams_to_arrays(list(recording.streams.values())))
+    _save_overview(step)
     if recording.ica:
         step.save_arrays("own_ica", recording.ica.to_arrays())
     with warnings.catch_warnings():
@@ -53,6 +58,13 @@ def _run(step: StepContext, settings: ImportSettings) -> None:
         if recording.electrode_fit:
             step.save_figure("electrode_fit", plot_electrode_fit(recording.electrode_fit))
     _report(step, recording)
+
+
+def _save_overview(step: StepContext) -> None:
+    eeg = open_eeg(find_saved(step, "eeg"))
+    stored = StoredArrays(RangedFile.at(*find_saved(step, "streams")))
+    streams = {name: source for name, (_, source) in list_streams(stored).items()}
+    save_overview(step, eeg, {RECORDED: EegSource(eeg), **streams})
 
 
 def _report(step: StepContext, recording: Recording) -> None:
@@ -128,6 +140,7 @@ STAGE = Stage(
         Output("eeg", Kind.FILE, "Imported EEG", internal=True, signals=True),
         Output("events", Kind.TABLE, "Events"),
         Output("streams", Kind.ARRAY, "Motion and eye streams", signals=True),
+        OVERVIEW,
         Output("own_ica", Kind.ARRAY, "The ICA that came with the files", internal=True),
         Output("timeline", Kind.FIGURE, "Timeline of streams and events"),
         Output("preview", Kind.FIGURE, "Preview of the signals", signals=True),
