@@ -4,6 +4,7 @@ from typing import Any
 
 from django import template
 
+from analysis.pipeline.study import RecordingId
 from mobi_portal.runs.models import Run
 from mobi_portal.studies.access import recordings_with_signals
 from mobi_portal.studies.models import Recording

@@ -3,13 +3,11 @@
 import contextlib
 from typing import Any
 
-from django.db.models import Exists, OuterRef, QuerySet
-
 from frontend.views.page import find
 from frontend.views.recordings import RecordingPage
 from mobi_portal.errors import ConflictError
 from mobi_portal.runs.access import visible_runs
-from mobi_portal.runs.models import Run
+from mobi_portal.runs.models import Run, StepState
 from mobi_portal.viewing.opening import list_viewable, open_viewing
 
 
@@ -32,7 +30,7 @@ class Signals(RecordingPage):
         cleaning = self.runs.filter(
             steps__step__stage="cleaned",
             steps__step__participant=self.recording.participant,
-            steps__ended_as="succeeded",
+            steps__ended_as=StepState.SUCCEEDED,
         )
         return {
             "run_id": self.run.id if self.run else "",

@@ -6,7 +6,6 @@ from analysis.pipeline.context import EXCLUSIONS
 from mobi_portal.errors import ConflictError
 from mobi_portal.labs.access import Caller
 from mobi_portal.studies.access import is_data_holder
-from mobi_portal.studies.models import ImportState
 from mobi_portal.viewing.layers import list_layers, measure_duration
 from mobi_portal.viewing.marks import list_marks, resolve_channel
 from mobi_portal.viewing.opening import Viewing, find_latest_import
@@ -33,7 +32,6 @@ def describe_viewing(*, caller: Caller, viewing: Viewing) -> dict[str, Any]:
         "bad_channels": _list_bad_channels(viewing),
         "marks": list_marks(recording),
         "cannot_mark": _explain_refusal(caller, viewing),
-        "is_importing": recording.import_state == ImportState.PENDING,
     }
 
 

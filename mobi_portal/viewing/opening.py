@@ -16,6 +16,7 @@ from django.utils import timezone
 
 from analysis.pipeline.planning import IMPORT_REPORT
 from analysis.pipeline.planning.plan import IMPORT
+from analysis.pipeline.study import Scope, Unit
 from mobi_portal.errors import ConflictError
 from mobi_portal.labs.access import Caller
 from mobi_portal.labs.audit import audit
@@ -23,7 +24,7 @@ from mobi_portal.labs.models import AuditEvent
 from mobi_portal.runs.access import visible_runs
 from mobi_portal.runs.models import Run, Step, StepState
 from mobi_portal.studies import access
-from mobi_portal.studies.models import ImportState, Recording
+from mobi_portal.studies.models import ImportState, Recording, Study
 from mobi_portal.viewing.stored import Stored
 
 _ACTION = "recording.view"
@@ -43,7 +44,7 @@ class Viewing:
     def report(self) -> dict[str, Any]:
         """Of the import that is shown, which for a run need not be the recording's latest."""
         found = self.find(IMPORT_REPORT)
-        return found.json() if found else {}
+        return found.report() if found else {}
 
     def find(self, name: str, steps: Iterable[Step] | None = None) -> Stored | None:
         """This recording's result of a name, by the last of the steps that made one."""
@@ -67,7 +68,17 @@ class Viewing:
         return next((step for step in self.steps[::-1] if step.stage == "cleaned"), None)
 
 
-def require_signals(caller: Caller, recording: Recording) -> None:
+def list_viewable(caller: Caller, study: Study, run: Run | None = None) -> list[Recording]:
+    """The recordings that the caller can open, with this run if one is given."""
+    recordings = list(access.recordings_with_signals(caller).filter(study=study))
+    if run is None or not recordings:
+        return recordings
+    imports = run.steps.filter(step__stage=IMPORT, ended_as=StepState.SUCCEEDED)
+    folders = set(imports.values_list("step__folder", flat=True))
+    return [r for r in recordings if Unit(Scope.RECORDING, (r.entities,)).folder in folders]
+
+
+def _require_signals(caller: Caller, recording: Recording) -> None:
     if access.recordings_with_signals(caller).filter(id=recording.id).exists():
         return
     if not access.visible_recordings(caller).filter(id=recording.id).exists():
@@ -79,7 +90,7 @@ def require_signals(caller: Caller, recording: Recording) -> None:
 
 
 def open_viewing(*, caller: Caller, recording: Recording, run: UUID | None = None) -> Viewing:
-    require_signals(caller, recording)
+    _require_signals(caller, recording)
     if run is None:
         viewing = Viewing(recording, None, [find_latest_import(recording)])
     else:

@@ -37,9 +37,9 @@ class Stored:
     def ica(self) -> ICA:
         return _read_ica(self._name)
 
-    def json(self) -> Any:
-        with store.open(self._name) as file:
-            return json.load(file)
+    def report(self) -> dict[str, Any]:
+        """What an import report says of the EEG and the streams."""
+        return _read_report(self._name)
 
     def table(self) -> pd.DataFrame:
         with store.open(self._name) as file:
@@ -69,6 +69,13 @@ def _open_eeg(files: tuple[tuple[str, int], ...]) -> StoredEeg:
 @lru_cache(_REMEMBERED)
 def _open_arrays(name: str, size: int) -> StoredArrays:
     return StoredArrays(_open(name, size))
+
+
+@lru_cache(_REMEMBERED)
+def _read_report(name: str) -> dict[str, Any]:
+    with store.open(name) as file:
+        report = json.load(file)
+    return {part: report[part] for part in ("eeg", "streams")}
 
 
 @lru_cache(_REMEMBERED // 4)

@@ -27,6 +27,7 @@ CONTRIBUTORS = {"contributor", "contributor_viewer"}
 PARTICIPANTS = LAB | {"guest", "raw_guest"}
 STUDY = PARTICIPANTS | CONTRIBUTORS
 SIGNALS = WRITERS | {"raw_guest"}
+THEIR_SIGNALS = SIGNALS | {"contributor"}
 UPLOADERS = WRITERS | {"contributor"}
 
 
@@ -84,6 +85,8 @@ def shown(path, allowed, links):
 _RUN = {"study": "{study}", "recipe": RECIPE}
 _NO_TOKEN_NEEDED = EVERYONE - BAD_TOKENS
 _UNSIGNED_SEE_NOTHING = dict.fromkeys(["anonymous", "full_link", "revoked_link"], 404)
+_WINDOW = "start_s=0&stop_s=1"
+_MARK = {"add_channels": ["Cz"]}
 _PIECE = TUS | {"Upload-Offset": "0"}
 
 ROWS = [
@@ -157,6 +160,18 @@ ROWS = [
     get("recordings/{their_recording}", STUDY),
     patch("recordings/{recording}", {"placement": "a"}, WRITERS, PARTICIPANTS),
     patch("recordings/{their_recording}", {"placement": "a"}, UPLOADERS, STUDY),
+    # The stand-in stages store no signals. test_viewing.py has the answers with content.
+    *(
+        row
+        for route in ("signals?", "signals?run={other_run}", f"signals/window?{_WINDOW}")
+        for row in (
+            get(f"recordings/{{recording}}/{route}", SIGNALS, PARTICIPANTS, status=409),
+            get(f"recordings/{{their_recording}}/{route}", THEIR_SIGNALS, STUDY, status=409),
+        )
+    ),
+    get("recordings/{recording}/signals?run={outsider_run}", set(), PARTICIPANTS - SIGNALS),
+    post("recordings/{recording}/marks", _MARK, WRITERS, PARTICIPANTS, 200),
+    post("recordings/{their_recording}/marks", _MARK, UPLOADERS, STUDY, 200),
     get("tables/{table}", PARTICIPANTS),
     get("tables/{table}/content", PARTICIPANTS),
     get("tables/{their_table}/content", STUDY),

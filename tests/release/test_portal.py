@@ -12,6 +12,7 @@ from mobi_portal.administration import administer
 from mobi_portal.labs.models import User
 from mobi_portal.studies.models import Study
 from tests.mobi_portal import bench
+from tests.mobi_portal.spiked import read_window
 from tests.release.differences import find_differences
 
 # Another processor rounds differently, and an ICA amplifies that. A changed default moves more.
@@ -53,11 +54,25 @@ def assert_whole(release):
     admin("verify")
 
 
+def assert_signals_show(release):
+    """It stored no overviews."""
+    api, run = bench.Api(release.token), release.run
+    recording = api.list("recordings", study=release.study)[0]["id"]
+    signals = api.get(f"recordings/{recording}/signals", run=run)
+    names = [layer["name"] for layer in signals["layers"]]
+    assert names[:4] == ["recorded", "prepared", "cleaned", "components"]
+    for name in names:
+        window = read_window(api, recording, 0, signals["duration_s"], run=run, layer=name)
+        assert len(window.times_s) > 400
+        assert (window.maxima > window.minima).mean() > 0.9
+
+
 def test_the_database_migrates_and_the_api_and_pages_show_all_that_it_held(
     release, old_install, settings
 ):
     admin("migrate", "--verbosity", 0)
     assert_whole(release)
+    assert_signals_show(release)
 
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.PBKDF2PasswordHasher"]
     browser = Client()

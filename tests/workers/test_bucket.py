@@ -3,8 +3,11 @@
 import hashlib
 import io
 import os
+import re
 import tracemalloc
 import uuid
+from functools import partial
+from unittest import mock
 
 import pytest
 from django.core.files.base import ContentFile
@@ -14,7 +17,10 @@ from mobi_portal.storage import store
 from mobi_portal.storage.scratch import clear_abandoned_scratch, scratch_folder
 from mobi_portal.studies.files import store_file
 from tests.mobi_portal import bench
+from tests.mobi_portal.spiked import read_window, simulate, spiked
 from workers.cache import fetch_cached, trim_cache
+
+__all__ = ["spiked"]
 
 
 @pytest.fixture
@@ -72,8 +78,28 @@ def test_a_stored_file_can_be_read_from_anywhere_and_a_missing_one_is_not_found(
         for offset in (299_990, 7, 150_000):
             file.seek(offset)
             assert file.read(20) == content[offset : offset + 20]
+            assert store.read_range("a/b", offset, 20) == content[offset : offset + 20]
     with pytest.raises(FileNotFoundError):
         store.open("a/c")
+    with pytest.raises(FileNotFoundError):
+        store.read_range("a/c", 0, 1)
+
+
+def test_the_viewer_fetches_from_a_bucket_only_the_window_that_it_shows(spiked, use_new_bucket):
+    files = bench.stored_files()
+    use_new_bucket()
+    for name, content in files.items():
+        store.save(name, ContentFile(content))
+    for start_s, stop_s, columns, most_bytes in ((7, 8, 500, 7100), (0, 40, 100, 9000)):
+        ask = partial(read_window, spiked.api, spiked.rest.id, start_s, stop_s, columns=columns)
+        ask()
+        with mock.patch.object(store._client, "get_object", wraps=store._client.get_object) as get:
+            window = ask()
+        ((first, last),) = (re.findall(r"\d+", call.kwargs["Range"]) for call in get.call_args_list)
+        assert int(last) - int(first) < most_bytes
+        assert window.maxima[3].max() == pytest.approx(
+            simulate("rest", 250)[1][3, 250 * start_s : 250 * stop_s].max(), rel=1e-6
+        )
 
 
 def test_deleting_a_folder_takes_unfinished_transfers_and_spares_its_namesakes(use_new_bucket):

@@ -106,7 +106,9 @@ class Recordings(SignalRoutes, Collection):
 
     def get_queryset(self) -> QuerySet:
         recordings = super().get_queryset()
-        return recordings.defer("import_report") if self.action == "list" else recordings
+        return (
+            recordings.defer("import_report") if self.action in ("list", "window") else recordings
+        )
 
     def get_serializer_class(self) -> type[RecordingSerializer]:
         return RecordingSerializer if self.action == "list" else RecordingDetailSerializer

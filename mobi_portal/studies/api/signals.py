@@ -132,7 +132,6 @@ class SignalsSerializer(serializers.Serializer):
     bad_channels = BadChannelSerializer(many=True)
     marks = MarksSerializer(help_text="What a new run will use.")
     cannot_mark = serializers.CharField(help_text="Why not. It is empty for a caller who can.")
-    is_importing = serializers.BooleanField()
 
 
 class WindowSerializer(serializers.Serializer):

@@ -1,0 +1,135 @@
+"""The signal viewer in Chromium. This process answers its requests, with the real views."""
+
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from django.contrib.staticfiles import finders
+from django.db import connections
+from django.test import Client
+from playwright.sync_api import expect
+
+from tests.frontend.browser import Visitor, chromium
+from tests.mobi_portal.spiked import RECIPE, SPIKE_S, spiked
+
+__all__ = ["spiked"]
+
+_SITE = "http://testserver"
+# The share of the canvas's width at which most is drawn in a dark colour.
+_FIND_TALLEST = """canvas => {
+  const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const ink = new Array(width).fill(0);
+  for (let at = 0; at < data.length; at += 4) {
+    if (data[at + 2] < 90 && data[at + 3] > 60) ink[(at / 4) % width]++;
+  }
+  return (ink.indexOf(Math.max(...ink)) + 0.5) / width;
+}"""
+
+
+def answer_as(person):
+    client, connection = Client(enforce_csrf_checks=True), connections["default"]
+    client.force_login(person)
+
+    def answer(route):
+        request, address = route.request, route.request.url.removeprefix(_SITE)
+        if address.startswith("/static/"):
+            return route.fulfill(path=finders.find(address.removeprefix("/static/")))
+        # Playwright's event loop would be given a connection outside the test's transaction.
+        connections["default"] = connection
+        headers = {"X-CSRFToken": request.headers.get("x-csrftoken", "")}
+        body = request.post_data or ""
+        given = client.generic(request.method, address, body, "application/json", headers=headers)
+        return route.fulfill(
+            status=given.status_code, headers=dict(given.headers), body=given.content
+        )
+
+    return answer
+
+
+def test_a_person_scrolls_to_a_spike_marks_it_and_a_channel_and_undoes_a_mark(spiked, monkeypatch):
+    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+    run, answer = spiked.run(RECIPE), answer_as(spiked.owner)
+    with chromium() as browser:
+        visitor = Visitor(browser, _SITE)
+        page = visitor.page
+        page.route("**/*", answer)
+        eeg, head = (
+            page.locator(f"[data-panel={name}] .plot canvas") for name in ("eeg", "stream-0")
+        )
+
+        def settle(start_s, span_s):
+            page.wait_for_url(
+                lambda url: read_address(url) == pytest.approx((start_s, span_s), abs=0.02)
+            )
+            page.locator("#viewer[aria-busy=false]").wait_for()
+
+        def read_address(url):
+            query = parse_qs(urlsplit(url).query)
+            return tuple(float(query.get(name, ["nan"])[0]) for name in ("start", "span"))
+
+        def assert_spike_is_drawn_at_its_time(canvas):
+            start_s, span_s = read_address(page.url)
+            drawn_s = start_s + span_s * canvas.evaluate(_FIND_TALLEST)
+            assert drawn_s == pytest.approx(SPIKE_S["walk"], abs=span_s / 400 + 0.008)
+
+        def drag(start, stop):
+            box = eeg.bounding_box()
+            page.mouse.move(box["x"] + start * box["width"], box["y"] + 50)
+            page.mouse.down()
+            page.mouse.move(box["x"] + stop * box["width"], box["y"] + 60, steps=3)
+            page.mouse.up()
+
+        page.goto(f"/runs/{run}/participants")
+        visitor.click("sub-01_task-walk")
+        settle(0, 10)
+        visitor.press("Later")
+        page.keyboard.press("ArrowRight")
+        eeg.hover()
+        page.mouse.wheel(0, eeg.bounding_box()["width"] / 4)
+        settle(15, 10)
+        assert_spike_is_drawn_at_its_time(eeg)
+        for _ in range(4):
+            page.keyboard.press("-")
+        visitor.press("Recorded")
+        visitor.press("Whole")
+        settle(0, 40)
+        assert int(parse_qs(urlsplit(page.url).query)["eeg-uv"][0]) > 200
+        assert_spike_is_drawn_at_its_time(eeg)
+
+        page.goto(f"/recordings/{spiked.walk.id}/signals?run={run}&start=20&span=8&behind=recorded")
+        settle(20, 8)
+        page.keyboard.press("i")
+        settle(22, 4)
+        for canvas in (eeg, head):
+            assert_spike_is_drawn_at_its_time(canvas)
+        page.keyboard.down("Shift")
+        drag(0.5, 0.75)
+        page.keyboard.up("Shift")
+        settle(21, 4)
+
+        drag(0.6, 0.4)
+        visitor.see("a new run will use them")
+        visitor.press("O1")
+        expect(page.get_by_role("button", name="Remove the mark O1")).to_be_visible()
+        box = eeg.bounding_box()
+        eeg.click(position={"x": 30, "y": box["height"] / 14})
+        expect(page.get_by_role("button", name="Remove the mark Fp1")).to_be_visible()
+        visitor.press("Undo")
+        expect(page.locator("#marks li")).to_have_count(2)
+        page.reload()
+        expect(page.locator("#marks li")).to_have_count(2)
+        settle(21, 4)
+
+        touch = page.context.new_cdp_session(page)
+        x, y = box["x"] + box["width"] / 2, box["y"] + 50
+        for kind, reaches in (("Start", (-50, 50)), ("Move", (-100, 100)), ("End", ())):
+            points = [{"x": x + reach, "y": y, "id": n} for n, reach in enumerate(reaches)]
+            touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        settle(22, 2)
+        visitor.check("signals")
+        page.unroute_all(behavior="ignoreErrors")
+    assert visitor.faults == []
+    spiked.walk.refresh_from_db()
+    assert spiked.walk.overrides == {
+        "bad_spans": [pytest.approx({"onset_s": 22.6, "duration_s": 0.8}, abs=0.02)],
+        "bad_channels": ["O1"],
+    }
