@@ -13,15 +13,14 @@ from tests.mobi_portal.spiked import RECIPE, SPIKE_S, spiked
 
 __all__ = ["spiked"]
 
-_SITE = "http://testserver"
-# The share of the canvas's width at which most is drawn in a dark colour.
-_FIND_TALLEST = """canvas => {
-  const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  const ink = new Array(width).fill(0);
-  for (let at = 0; at < data.length; at += 4) {
-    if (data[at + 2] < 90 && data[at + 3] > 60) ink[(at / 4) % width]++;
-  }
-  return (ink.indexOf(Math.max(...ink)) + 0.5) / width;
+_SITE = "https://testserver"
+# Where across the canvas a dark trace reaches highest, below a share of its height.
+_FIND_PEAK = """(canvas, top) => {
+  const { width, height } = canvas;
+  const { data } = canvas.getContext("2d").getImageData(0, Math.ceil(top * height), width, height);
+  const isDark = (n) => data[n - 1] < 130 && data[n - 3] < 60;
+  const at = data.findIndex((alpha, n) => n % 4 === 3 && alpha > 100 && isDark(n));
+  return ((Math.floor(at / 4) % width) + 0.5) / width;
 }"""
 
 
@@ -66,9 +65,10 @@ def test_a_person_scrolls_to_a_spike_marks_it_and_a_channel_and_undoes_a_mark(sp
             query = parse_qs(urlsplit(url).query)
             return tuple(float(query.get(name, ["nan"])[0]) for name in ("start", "span"))
 
-        def assert_spike_is_drawn_at_its_time(canvas):
+        def assert_spike_is_drawn_at_its_time(canvas, top=2.75 / 7):
+            """By default it looks between the rows of C3 and Cz."""
             start_s, span_s = read_address(page.url)
-            drawn_s = start_s + span_s * canvas.evaluate(_FIND_TALLEST)
+            drawn_s = start_s + span_s * canvas.evaluate(_FIND_PEAK, top)
             assert drawn_s == pytest.approx(SPIKE_S["walk"], abs=span_s / 400 + 0.008)
 
         def drag(start, stop):
@@ -85,22 +85,22 @@ def test_a_person_scrolls_to_a_spike_marks_it_and_a_channel_and_undoes_a_mark(sp
         page.keyboard.press("ArrowRight")
         eeg.hover()
         page.mouse.wheel(0, eeg.bounding_box()["width"] / 4)
+        for _ in range(7):
+            page.keyboard.press("-")
         settle(15, 10)
         assert_spike_is_drawn_at_its_time(eeg)
-        for _ in range(4):
-            page.keyboard.press("-")
         visitor.press("Recorded")
         visitor.press("Whole")
         settle(0, 40)
         assert int(parse_qs(urlsplit(page.url).query)["eeg-uv"][0]) > 200
         assert_spike_is_drawn_at_its_time(eeg)
 
-        page.goto(f"/recordings/{spiked.walk.id}/signals?run={run}&start=20&span=8&behind=recorded")
+        page.goto(f"/recordings/{spiked.walk.id}/signals?run={run}&start=20&span=8&eeg-uv=300")
         settle(20, 8)
         page.keyboard.press("i")
         settle(22, 4)
-        for canvas in (eeg, head):
-            assert_spike_is_drawn_at_its_time(canvas)
+        assert_spike_is_drawn_at_its_time(eeg)
+        assert_spike_is_drawn_at_its_time(head, top=2 / 3)
         page.keyboard.down("Shift")
         drag(0.5, 0.75)
         page.keyboard.up("Shift")

@@ -63,7 +63,7 @@ def test_each_layer_has_the_spike_at_its_time_and_the_values_that_the_run_wrote(
             "removed": True,
         }
         for name, layer in layers.items():
-            channel = {"components": None, "stream-0": "head_z"}.get(name, "Cz")
+            channel = {"components": None, "stream-0": layer["channels"][2]["name"]}.get(name, "Cz")
             for start_s, stop_s, columns in ((spike_s - 0.1, spike_s + 0.2, 500), (0, 99, 40)):
                 window = read_window(
                     api, recording, start_s, stop_s, run=run, layer=name, columns=columns

@@ -60,7 +60,7 @@ def assert_signals_show(release):
     recording = api.list("recordings", study=release.study)[0]["id"]
     signals = api.get(f"recordings/{recording}/signals", run=run)
     names = [layer["name"] for layer in signals["layers"]]
-    assert names[:4] == ["recorded", "prepared", "cleaned", "components"]
+    assert names == ["recorded", "prepared", "components"]
     for name in names:
         window = read_window(api, recording, 0, signals["duration_s"], run=run, layer=name)
         assert len(window.times_s) > 400

@@ -13,7 +13,9 @@ export function roundUp(value, steps = ROUND) {
 
 // The next round number above, or below.
 export function stepScale(value, direction) {
-  return roundUp(direction > 0 ? value * 1.01 : value / 1.51);
+  if (direction > 0) return roundUp(value * 1.01);
+  const power = 10 ** Math.floor(Math.log10(value * 0.99));
+  return power * ROUND.findLast((step) => step * power <= value * 0.99 * (1 + 1e-9));
 }
 
 export class View {
