@@ -28,7 +28,7 @@ from mobi_portal.viewing.opening import Viewing
 from mobi_portal.viewing.stored import Stored
 
 _MICROVOLTS = "µV"
-_AS_STORED = "As it was imported, with its own reference, offsets and drift."
+_AS_STORED = "As it was imported, with its own reference and no filter."
 _PREPARED = "After the run's filters, reference and repair of channels, with every component."
 
 

@@ -10,10 +10,11 @@ from analysis.recordings.eeg.channels import find_channel
 from analysis.wording import suggest
 from mobi_portal.errors import ConflictError
 from mobi_portal.labs.access import Caller
+from mobi_portal.runs.steps import delete_steps
 from mobi_portal.studies.access import require_data_holder
 from mobi_portal.studies.models import Recording
 from mobi_portal.studies.services import update_recording
-from mobi_portal.viewing.opening import Viewing, find_latest_import
+from mobi_portal.viewing.opening import Viewing, find_latest_import, list_marked_otherwise
 
 Span = Mapping[str, float]
 _MOST_SPANS = 5000
@@ -56,7 +57,11 @@ def change_marks(
             overrides[key] = marks
         elif overrides.get(key):
             del overrides[key]
-    return update_recording(caller=caller, recording=recording, overrides=overrides)
+    recording = update_recording(caller=caller, recording=recording, overrides=overrides)
+    # Each mark stores the EEG once more. The newest copy stays, to be shown meanwhile.
+    earlier = list_marked_otherwise(recording)[1:]
+    delete_steps([s for s in earlier if not (s.uses.exists() or s.dependents.exists())])
+    return recording
 
 
 def list_marks(recording: Recording) -> dict[str, list[dict[str, Any]]]:

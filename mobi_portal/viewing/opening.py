@@ -104,16 +104,20 @@ def open_viewing(*, caller: Caller, recording: Recording, run: UUID | None = Non
 
 def find_latest_import(recording: Recording) -> Step:
     """A mark imports the recording again. Meanwhile, an import with other marks stands in."""
-    steps = _find_succeeded(recording)
-    if current := steps.filter(key=recording.import_key).first():
+    if current := _find_succeeded(recording).filter(key=recording.import_key).first():
         return current
     if recording.import_state == ImportState.ERROR:
         raise ConflictError("This recording could not be imported. Its import report says why.")
-    awaited = recording.study.steps.only("spec", "study", "folder").get(key=recording.import_key)
-    for step in steps.filter(stage=IMPORT, folder=awaited.folder).order_by("-finished_at"):
-        if _without_marks(step) == _without_marks(awaited):
-            return step
+    if alike := list_marked_otherwise(recording):
+        return alike[0]
     raise ConflictError("This recording is being imported. Its signals show once that has ended.")
+
+
+def list_marked_otherwise(recording: Recording) -> list[Step]:
+    """The finished imports that differ from its own in nothing but marks, the newest first."""
+    own = recording.study.steps.only("spec", "study", "folder").get(key=recording.import_key)
+    others = _find_succeeded(recording).filter(stage=IMPORT, folder=own.folder).exclude(id=own.id)
+    return [s for s in others.order_by("-finished_at") if _without_marks(s) == _without_marks(own)]
 
 
 def _without_marks(step: Step) -> tuple[Any, ...]:

@@ -65,7 +65,7 @@ def test_a_person_scrolls_to_a_spike_marks_it_and_a_channel_and_undoes_a_mark(sp
             query = parse_qs(urlsplit(url).query)
             return tuple(float(query.get(name, ["nan"])[0]) for name in ("start", "span"))
 
-        def assert_spike_is_drawn_at_its_time(canvas, top=2.75 / 7):
+        def assert_spike_is_drawn_at_its_time(canvas, top=2.9 / 7):
             """By default it looks between the rows of C3 and Cz."""
             start_s, span_s = read_address(page.url)
             drawn_s = start_s + span_s * canvas.evaluate(_FIND_PEAK, top)
@@ -111,7 +111,7 @@ def test_a_person_scrolls_to_a_spike_marks_it_and_a_channel_and_undoes_a_mark(sp
         visitor.press("O1")
         expect(page.get_by_role("button", name="Remove the mark O1")).to_be_visible()
         box = eeg.bounding_box()
-        eeg.click(position={"x": 30, "y": box["height"] / 14})
+        eeg.click(position={"x": 30, "y": box["height"] / 10})
         expect(page.get_by_role("button", name="Remove the mark Fp1")).to_be_visible()
         visitor.press("Undo")
         expect(page.locator("#marks li")).to_have_count(2)

@@ -188,7 +188,11 @@ def test_a_viewing_is_audited_once_bad_requests_are_explained_and_withdrawal_end
         assert words in api.send("POST", f"{path}/marks", change).json()["detail"]
     assert api.get(path)["overrides"] == {}
 
-    assert sum("signal_overview" in name for name in bench.stored_files()) == 2
+    for channel in CHANNELS[:3]:
+        api.post(f"{path}/marks", add_channels=[channel])
+        bench.work()
+    # The walk's import, and the rest's last two.
+    assert sum("signal_overview" in name for name in bench.stored_files()) == 3
     api.post(f"studies/{spiked.study.id}/withdrawal", participant="01")
     assert api.send("GET", f"{path}/signals/window", start_s=0, stop_s=1).status_code == 404
     assert not any("signal_overview" in name for name in bench.stored_files())

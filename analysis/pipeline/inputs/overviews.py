@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import numpy as np
+
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.results import Kind, Output
 from analysis.viewing.fif import StoredEeg
@@ -27,7 +29,7 @@ def save_overview(
     step: StepContext, eeg: StoredEeg, layers: Mapping[str, Source], *, item: str = ""
 ) -> None:
     """Of each layer, for as long as the EEG lasts. The stage must make `OVERVIEW`."""
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, source in layers.items():
         arrays |= compute_overview(source, name, eeg.n_samples / eeg.sfreq)
     step.save_arrays(OVERVIEW.name, arrays, item=item)

@@ -189,7 +189,10 @@ class Viewer {
         this.update();
       },
       onSpan: (from, to) => marks.addSpan(from, to),
-      onClick: ({ clientY }) => panel === this.eeg && marks.toggleChannel(panel.rowAt(clientY).name),
+      onClick: ({ clientY }) => {
+        const row = panel.rowAt(clientY);
+        if (row && panel === this.eeg) marks.toggleChannel(row.name);
+      },
     });
     panel.names.onclick = ({ target }) => target.matches("button") && marks.toggleChannel(target.dataset.channel);
     panel.element.onpointerenter = () => (this.active = panel);

@@ -21,7 +21,7 @@ export class Panel {
     this.isStream = id.startsWith("stream");
     this.element = document.getElementById("panel").content.firstElementChild.cloneNode(true);
     this.element.dataset.panel = id;
-    this.element.classList.add(this.isStream ? "stream" : id);
+    this.element.classList.toggle("stream", this.isStream);
     this.element.style.setProperty("--rows", channels.length);
     [this.canvas, this.bars] = this.element.querySelectorAll("canvas");
     this.names = this.element.querySelector(".names");
@@ -40,7 +40,7 @@ export class Panel {
   }
 
   get #count() {
-    const fitting = Math.floor(this.canvas.clientHeight / (this.isStream || IS_TOUCHED ? 22 : 15));
+    const fitting = Math.floor(this.names.clientHeight / (this.isStream || IS_TOUCHED ? 22 : 15));
     return this.showsAll ? this.channels.length : clamp(fitting, 1, this.channels.length);
   }
 
@@ -63,7 +63,7 @@ export class Panel {
   }
 
   rowAt(clientY) {
-    const { top, height } = this.canvas.getBoundingClientRect();
+    const { top, height } = this.names.getBoundingClientRect();
     return this.rows[Math.floor(((clientY - top) / height) * this.#count)];
   }
 
@@ -98,7 +98,7 @@ export class Panel {
     const { view, rows } = this;
     const frame = begin(this.canvas, view);
     const bars = begin(this.bars, view);
-    const pitch = frame.height / rows.length;
+    const [top, pitch] = [this.names.offsetTop, this.names.clientHeight / rows.length];
     shade(frame, within(scene.rejected, view), COLOURS.rejected);
     shade(frame, within(scene.marked, view), COLOURS.marked);
     rule(frame, findTicks(view, frame.width), COLOURS.line, 0, frame.height);
@@ -113,15 +113,15 @@ export class Panel {
         if (!band) return;
         const { middle, scale } = isShared(row) ? { middle: 0, scale: this.#scale } : this.#fitAlone(band);
         const reach = isShared(row) ? REACH : 0.5;
-        const y = (value) => pitch * (at + 0.5 - clamp((value - middle) / (scale || 1), -reach, reach));
+        const y = (value) => top + pitch * (at + 0.5 - clamp((value - middle) / (scale || 1), -reach, reach));
         const colour = depth ? COLOURS.behind : this.#judge(row, scene).colour;
         const longestStep = this.isStream ? Math.max(5 / traces.layer.sfreq, 1.5 * traces.step) : Infinity;
         drawBand(frame, traces.times, band, y, colour, longestStep);
-        if (!isShared(row) && !depth && scale) drawBar(bars, pitch * (at + 0.25), pitch / 2, scale / 2, row.unit);
+        if (!isShared(row) && !depth && scale) drawBar(bars, top + pitch * (at + 0.25), pitch / 2, scale / 2, row.unit);
       });
     }
     const shared = rows.findIndex(isShared);
-    if (shared >= 0) drawBar(bars, pitch * shared + 2, pitch, this.#scale, "µV");
+    if (shared >= 0) drawBar(bars, top + pitch * shared, pitch, this.#scale, "µV");
     this.#label(scene);
   }
 

@@ -58,9 +58,10 @@ export function drawLane(canvas, view, scene) {
   write(frame, wide.map((span) => [span.onset_s, span.reason]), COLOURS.ink, 22);
   rule(frame, events.map((event) => event.onset_s), COLOURS.event, 30, height);
   for (const { onset_s, duration_s } of events) pen.fillRect(x(onset_s), height - 2, x(onset_s + duration_s) - x(onset_s), 2);
+  if (events.length > width / 8) return;
   // A label stops short of the next event, so that it cannot be taken for that one's.
   const labels = events.map((event, at) => [event.onset_s, event.label, events.find((later, n) => n > at && later.onset_s > event.onset_s)?.onset_s]);
-  if (events.length < width / 8) write(frame, labels, COLOURS.event, 36);
+  write(frame, labels, COLOURS.event, 36);
 }
 
 function write({ pen, x, width }, texts, colour, y) {
