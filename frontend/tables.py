@@ -1,5 +1,6 @@
 """A table as pages show it. Its order, filter and page are in the address, so each has a link."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,14 @@ import pandas as pd
 from django.core.paginator import Page, Paginator
 
 from analysis.pipeline.reporting.report import format_cell
+from frontend.caveats import Footnote, find_footnotes
+from frontend.cluster_names import NAME_MARK
 
-# A test's caveat stands under its row, where a wide table cannot hide it.
-CAVEAT = "caveat"
-ROWS_PER_PAGE = 100
+# Both are marked in a row's first cell, where a wide table cannot hide them.
+CAVEAT, PRIMARY = "caveat", "primary"
+ROWS_PER_PAGE = 50
+_FILTERED = ("source", "analysis")
+_MOST_OPTIONS = 500
 
 
 @dataclass(frozen=True)
@@ -29,9 +34,18 @@ class Column:
 @dataclass(frozen=True)
 class Row:
     cells: list[tuple[str, bool]]
-    caveat: str
+    footnotes: list[Footnote]
+    is_primary: bool
     # Where its first cell leads.
     url: str
+
+
+@dataclass(frozen=True)
+class Filter:
+    column: str
+    # By its value in an address, each one's text.
+    options: dict[str, str]
+    chosen: str
 
 
 @dataclass(frozen=True)
@@ -40,8 +54,21 @@ class TableView:
     rows: list[Row]
     page: Page
     n_all: int
-    n_caveats: int
     is_sortable: bool
+    # Of the rows that are shown.
+    footnotes: list[Footnote]
+    filters: list[Filter]
+    has_primary: bool
+    has_caveats: bool
+
+    @property
+    def is_filtered(self) -> bool:
+        return self.page.paginator.count < self.n_all
+
+    @property
+    def own_keys(self) -> list[str]:
+        """What its form puts in the address."""
+        return ["find", "page", PRIMARY, *(own.column for own in self.filters)]
 
 
 def view_table(
@@ -51,16 +78,26 @@ def view_table(
     size: int = ROWS_PER_PAGE,
     urls: Sequence[str] = (),
 ) -> TableView:
-    """`query` may hold `sort`, `find` and `page`. Without it, these are the first rows."""
+    """`query` may hold `sort`, `find`, `source`, `analysis`, `primary` and `page`.
+
+    Without it, these are the first rows.
+    """
     table, asked = table.reset_index(drop=True), query or {}
-    shown = _filter(table, asked.get("find", ""))
+    is_marked = PRIMARY in table and pd.api.types.is_bool_dtype(table[PRIMARY])
+    primary = table[PRIMARY].fillna(False) if is_marked else pd.Series(False, table.index)
+    shown = table[primary] if asked.get(PRIMARY) and primary.any() else table
+    filters = _list_filters(table, asked) if query is not None else []
+    for own in (own for own in filters if own.chosen):
+        shown = select_rows(shown, own.column, own.chosen)
+    shown = _filter(shown, asked.get("find", ""))
     direction, _, key = asked.get("sort", "").partition(":")
     order = "descending" if direction == "desc" else "ascending"
     if key in table:
         shown = shown.sort_values(key, ascending=order == "ascending", kind="stable", key=_sortable)
     page = Paginator(range(len(shown)), size).get_page(asked.get("page"))
-    caveats = table[CAVEAT].map(format_cell) if CAVEAT in table else pd.Series("", table.index)
-    shown = shown.iloc[list(page)].drop(columns=CAVEAT, errors="ignore")
+    shown = shown.iloc[list(page)]
+    footnotes = find_footnotes(list(map(format_cell, shown.get(CAVEAT, ()))))
+    shown = shown.drop(columns=[CAVEAT, *[PRIMARY] * is_marked], errors="ignore")
     columns = [
         Column(str(name), _is_number(values), order if name == key else "")
         for name, values in shown.items()
@@ -68,13 +105,47 @@ def view_table(
     rows = [
         Row(
             [(format_cell(cell), c.is_number) for cell, c in zip(cells, columns, strict=True)],
-            caveats[index],
+            [note for note in footnotes if position in note.rows],
+            bool(primary[index]),
             urls[index] if urls else "",
         )
-        for index, *cells in shown.astype(object).itertuples()
+        for position, (index, *cells) in enumerate(shown.astype(object).itertuples())
     ]
-    n_caveats = int((caveats != "").sum())
-    return TableView(columns, rows, page, len(table), n_caveats, query is not None)
+    return TableView(
+        columns,
+        rows,
+        page,
+        n_all=len(table),
+        is_sortable=query is not None,
+        footnotes=footnotes,
+        filters=filters,
+        has_primary=bool(primary.any()),
+        has_caveats=CAVEAT in table,
+    )
+
+
+def select_rows(table: pd.DataFrame, column: str, value: str) -> pd.DataFrame:
+    """A named cluster goes by its number."""
+    texts = table[column].dropna().unique()
+    return table[table[column].isin([text for text in texts if _to_value(text) == value])]
+
+
+def _list_filters(table: pd.DataFrame, asked: Mapping[str, Any]) -> list[Filter]:
+    filters = []
+    for column in (name for name in _FILTERED if name in table):
+        options = {_to_value(text): str(text) for text in table[column].dropna().unique()}
+        options.pop("", None)
+        chosen = asked.get(column, "")
+        if chosen or 1 < len(options) <= _MOST_OPTIONS:
+            # What is asked for and absent stays in sight, so that it explains an empty table.
+            absent = {chosen: chosen} if chosen and chosen not in options else {}
+            filters.append(Filter(column, options | absent, chosen))
+    return filters
+
+
+def _to_value(text: Any) -> str:
+    number, *_ = str(text).partition(NAME_MARK)
+    return number if number.isdecimal() else str(text)
 
 
 def _filter(table: pd.DataFrame, text: str) -> pd.DataFrame:
@@ -95,4 +166,11 @@ def _is_number(values: pd.Series) -> bool:
 
 
 def _sortable(values: pd.Series) -> pd.Series:
-    return values if pd.api.types.is_numeric_dtype(values) else values.astype("str").str.lower()
+    """Numbers within a text go by size too."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values
+    return values.astype("str").str.lower().str.replace(r"(?<![\d.])\d+", _pad, regex=True)
+
+
+def _pad(number: re.Match[str]) -> str:
+    return number[0].zfill(12)

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,17 +26,35 @@ _MAP_UNIT = "Scalp map (RMS = 1)"
 _MARKERS = "osD^vP"
 
 
+@dataclass(frozen=True)
+class MapPlace:
+    """A square in the figure of `plot_cluster_maps`, in inches from its top left corner."""
+
+    left: float
+    top: float
+    size: float
+    figure_width: float
+    figure_height: float
+
+
+def locate_cluster_map(index: int, n_clusters: int) -> MapPlace:
+    """Pages cut the maps out of stored figures by this, so those of every release must fit it."""
+    columns = min(max(n_clusters, 4), _MAPS_PER_ROW)
+    (row, column), rows = divmod(index, columns), math.ceil(n_clusters / columns)
+    width, height = 1.4 * columns + 0.9, 1.75 * rows + 0.4
+    return MapPlace(0.1 + 1.4 * column, 0.85 + 1.75 * row, 1.25, width, height)
+
+
 def plot_cluster_maps(clusters: pd.DataFrame, mean_maps: np.ndarray, points: np.ndarray) -> Figure:
     """The mean scalp map of each row of `clusters`."""
-    columns = min(max(len(clusters), 4), _MAPS_PER_ROW)
-    rows = math.ceil(len(clusters) / columns)
-    width, height = 1.4 * columns + 0.9, 1.75 * rows + 0.4
+    first = locate_cluster_map(0, len(clusters))
+    width, height = first.figure_width, first.figure_height
     figure = new_figure(width, height, layout=None)
     figure.suptitle("Mean scalp map of each cluster", y=1 - 0.08 / height)
     peak = _colour_limit(mean_maps)
     for index, cluster in enumerate(clusters.to_dict("records")):
-        row, column = divmod(index, columns)
-        axes = _place(figure, 0.1 + 1.4 * column, 0.85 + 1.75 * row, 1.25, 1.25)
+        place = locate_cluster_map(index, len(clusters))
+        axes = _place(figure, place.left, place.top, place.size, place.size)
         image = draw_scalp_map(
             axes, mean_maps[index], points, limits=(-peak, peak), electrodes=False
         )

@@ -44,6 +44,9 @@ def plot_artifact_left(bands: pd.DataFrame, *, limit_percent: float, title: str)
     axes, places = figure.add_subplot(), np.arange(len(bands))
     axes.bar(places - 0.2, bands["level_percent"], 0.38, label="of the mean power")
     axes.bar(places + 0.2, bands["swing_percent"], 0.38, label="as a swing over the stride (SD)")
+    # A clean study's bars have no height, and would look like missing data.
+    for bars in axes.containers:
+        axes.bar_label(bars, fmt="{:.1f}", fontsize=7)  # type: ignore[arg-type]
     axes.axhline(limit_percent, color=MUTED, linestyle="--", label="limit for a clear verdict")
     axes.set_xticks(places, bands["band"])
     axes.set(xlabel="Band", ylabel="The most that can be artifact (%)", title=title)

@@ -11,7 +11,8 @@ from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from scipy.spatial import ConvexHull
 
 from analysis.pipeline.results import Kind
-from frontend.tables import view_table
+from frontend.sections import arrange, join_tests, read_clusters
+from frontend.tables import select_rows, view_table
 from frontend.templatetags.portal import make_address
 from frontend.views.page import Page
 from frontend.views.runs import RunPage
@@ -19,6 +20,7 @@ from mobi_portal.runs import access, reading
 
 _POSITION = ["x_mni", "y_mni", "z_mni"]
 _N_COLOURS = 7
+_TESTS_SHOWN, _ROWS_PER_PAGE = 8, 20
 # fsaverage's vertices are ordered so that the first of them form a coarser mesh.
 _N_VERTICES = 2562
 
@@ -39,7 +41,8 @@ class ClusterPage(RunPage):
         end = next((use.position for use in makers if use.position > maker.position), np.inf)
         following = [use.step_id for use in uses if maker.position <= use.position < end]
         self.group_results = self.results.filter(step__in=following)
-        self.clusters = reading.read_table(tables[maker.step_id])
+        self.named = read_clusters(self, maker.step_id)
+        self.clusters = pd.DataFrame([own.row for own in self.named])
         self.members = reading.read_table(self.results.get(step=maker.step, name="cluster_members"))
         self.reviewable = set(self.components.values_list("step__folder", flat=True))
 
@@ -73,12 +76,14 @@ class Clusters(ClusterPage):
 
     def context(self) -> dict[str, Any]:
         clusters = self.clusters
-        urls = [self.cluster_url(number) for number in clusters["cluster"]]
-        rows = clusters.assign(url=urls, colour=(clusters["cluster"] - 1) % _N_COLOURS)
+        urls = [self.cluster_url(own.number) for own in self.named]
         return {
             "dots": self.place(clusters[clusters["kind"] == "brain"], to_members=False),
-            "clusters": rows.to_dict("records"),
-            "table": view_table(clusters, self.request.GET, urls=urls),
+            "clusters": [
+                (own, url, (own.number - 1) % _N_COLOURS)
+                for own, url in zip(self.named, urls, strict=True)
+            ],
+            "table": view_table(clusters, self.request.GET, size=_ROWS_PER_PAGE, urls=urls),
         }
 
 
@@ -99,18 +104,19 @@ class Cluster(ClusterPage):
         if not members["placement"].any():
             members = members.drop(columns="placement")
         figures = self.group_results.filter(kind=Kind.FIGURE, item__regex=rf"^{item}(\D|$)")
-        tests = []
-        for result in self.group_results.filter(name="tests", kind=Kind.TABLE):
-            table = reading.read_table(result)
-            rows = table[table["source"].astype(str) == str(self.number)]
-            tests += [(result, view_table(rows))] if len(rows) else []
+        sections = arrange(self, self.group_results.filter(name="tests", kind=Kind.TABLE))
+        tests = join_tests(sections)
+        if "source" in tests:
+            tests = select_rows(tests, "source", str(self.number)).drop(columns="source")
+        else:
+            tests = pd.DataFrame()
         return {
             "cluster": own.to_dict("records")[0],
-            "others": [(n, self.cluster_url(n)) for n in self.clusters["cluster"]],
+            "others": [(other, self.cluster_url(other.number)) for other in self.named],
             "dots": self.place(own, to_members=True),
-            "figures": figures,
-            "tests": tests,
-            "table": view_table(members, self.request.GET, urls=urls),
+            "figures": list(figures),
+            "tests": view_table(tests, size=_TESTS_SHOWN),
+            "table": view_table(members, self.request.GET, size=_ROWS_PER_PAGE, urls=urls),
         }
 
 

@@ -1,97 +1,20 @@
-"""A run's results. They are shown by their kind, whichever stage made them."""
+"""One result of a run, what the run left out, and its methods."""
 
 import zipfile
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import yaml
-from django.http import Http404
 from numpy.lib import format as npy
 
-from analysis.pipeline.context import EXCLUSIONS, INTERACTIVE
-from analysis.pipeline.registry import all_stages
+from analysis.pipeline.context import INTERACTIVE
 from analysis.pipeline.results import Kind
-from frontend.tables import CAVEAT, TableView, view_table
+from frontend.sections import Item, arrange
+from frontend.tables import view_table
 from frontend.views.page import find
-from frontend.views.runs import LivePage, RunPage, describe_progress, stage_title
-from mobi_portal.runs import access, reading
+from frontend.views.runs import LivePage, RunPage, describe_progress
+from frontend.views.topics import list_participants
+from mobi_portal.runs import reading
 from mobi_portal.runs.models import Result
-
-_PREVIEW_ROWS = 10
-_LONGEST_PREVIEWED = 60
-
-
-@dataclass
-class Series:
-    """The results of one name from one stage, which differ by item or by recording."""
-
-    results: list[Result] = field(default_factory=list)
-
-    @property
-    def first(self) -> Result:
-        return self.results[0]
-
-    @property
-    def items(self) -> list[tuple[str, Result]]:
-        """Each with its name, less what all the names begin with, such as `cluster-`."""
-        names = [_item_name(result) for result in self.results]
-        start = names[0].rstrip("0123456789")
-        if len(names) > 1 and all(name.removeprefix(start).isdigit() for name in names):
-            names = [name.removeprefix(start) for name in names]
-        return list(zip(names, self.results, strict=True))
-
-    @cached_property
-    def table(self) -> TableView:
-        return view_table(reading.read_table(self.first), size=_PREVIEW_ROWS)
-
-    @property
-    def is_previewed(self) -> bool:
-        """The first rows of a long table of values tell a reader nothing."""
-        is_test = CAVEAT in dict(self.first.columns)
-        return self.table.n_all > 0 and (is_test or self.table.n_all <= _LONGEST_PREVIEWED)
-
-
-@dataclass(frozen=True)
-class Section:
-    name: str
-    title: str
-    series: list[Series]
-
-    @property
-    def figures(self) -> list[Series]:
-        return [series for series in self.series if series.first.kind == Kind.FIGURE]
-
-    @property
-    def tables(self) -> list[Series]:
-        return [series for series in self.series if series.first.kind == Kind.TABLE]
-
-    @property
-    def files(self) -> list[Series]:
-        return [series for series in self.series if series.first.kind in (Kind.ARRAY, Kind.FILE)]
-
-
-def arrange(page: RunPage, results: Iterable[Result]) -> list[Section]:
-    """By stage, in the recipe's order."""
-    by_step: dict[Any, list[Result]] = {}
-    for result in results:
-        if result.name != EXCLUSIONS.name:
-            by_step.setdefault(result.step_id, []).append(result)
-    uses = access.readable_steps(page.caller, page.run).filter(step__in=by_step)
-    stages: dict[tuple[str, str], dict[str, Series]] = {}
-    for use in uses.defer("step__spec", "step__outcome"):
-        named = stages.setdefault((use.name, stage_title(use)), {})
-        for result in by_step[use.step_id]:
-            named.setdefault(result.name, Series()).results.append(result)
-    return [Section(*stage, sorted(named.values(), key=_rank)) for stage, named in stages.items()]
-
-
-def _rank(series: Series) -> tuple[bool, int]:
-    """Pictures first, then as the stage declares its results."""
-    first, stage = series.first, all_stages().get(series.first.step.stage)
-    declared = [output.name for output in stage.makes] if stage else []
-    return first.kind != Kind.FIGURE, [*declared, first.name].index(first.name)
 
 
 class Results(LivePage):
@@ -108,22 +31,8 @@ class Results(LivePage):
         return (describe_progress(self) if not self.is_finished else {}) | {
             "sections": sections,
             "warnings": [w for w in record.ranked_warnings() if w.cure.kind != "run-notice"],
-            "participants": [] if sections else _list_participants(self),
+            "participants": [] if sections else list_participants(self),
         }
-
-
-class Participant(RunPage):
-    template = "portal/participant.html"
-
-    def context(self) -> dict[str, Any]:
-        participants = _list_participants(self)
-        chosen = self.request.GET.get("participant") or next(iter(participants), None)
-        if chosen is None:
-            return {}
-        if chosen not in participants:
-            raise Http404
-        sections = arrange(self, self.results.filter(step__participant=chosen))
-        return {"participants": participants, "chosen": chosen, "sections": sections}
 
 
 class OneResult(RunPage):
@@ -137,18 +46,24 @@ class OneResult(RunPage):
         result, step = self.result, self.result.step
         alike = self.results.filter(name=result.name, step__participant=step.participant)
         every = (series for section in arrange(self, alike) for series in section.series)
-        series = next((one for one in every if result in one.results), Series([result]))
-        position = series.results.index(result)
+        series = next((one for one in every if result in one.results), None)
+        items = series.items if series else [Item(result.item, result)]
+        position = [item.result for item in items].index(result)
+        offered = items if len(items) > 1 else []
         context = {
             "result": result,
-            "series": series,
-            "previous": series.results[position - 1] if position else None,
-            "next": next(iter(series.results[position + 1 :]), None),
+            "current": items[position],
+            "plain_items": [item for item in offered if not item.cluster],
+            "cluster_items": [item for item in offered if item.cluster],
+            "section": series and series.section,
+            "previous": items[position - 1].result if position else None,
+            "next": next((item.result for item in items[position + 1 :]), None),
             "files": list(result.files.items()),
             "formats": [f for f in reading.result_formats(result) if f != INTERACTIVE],
         }
         if result.kind == Kind.TABLE:
-            context["table"] = view_table(reading.read_table(result), self.request.GET)
+            table = series.section.read(result) if series else reading.read_table(result)
+            context["table"] = view_table(table, self.request.GET)
         elif result.kind == Kind.ARRAY:
             context["arrays"] = _describe_arrays(result)
         return context
@@ -183,16 +98,6 @@ def _read_block(text: str) -> dict[str, Any]:
     if text.startswith("## "):
         return {"heading": text[3:]}
     return {"list": text[2:].split("\n- ")} if text.startswith("- ") else {"text": text}
-
-
-def _list_participants(page: RunPage) -> list[str]:
-    labels = page.results.order_by().values_list("step__participant", flat=True).distinct()
-    return sorted(set(labels) - {""})
-
-
-def _item_name(result: Result) -> str:
-    part = result.step.folder.partition("/")[2]
-    return " · ".join(filter(None, (part, result.item)))
 
 
 def _describe_arrays(result: Result) -> list[tuple[str, str, str]]:

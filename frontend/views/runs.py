@@ -11,6 +11,7 @@ from django_htmx.http import HttpResponseClientRefresh
 from analysis.pipeline.notices import Severity, join_notices
 from analysis.pipeline.results import Kind
 from analysis.pipeline.study import Scope
+from frontend.cluster_names import NamedCluster
 from frontend.step_grid import PARTICIPANTS_A_PAGE, describe_grid, list_participants, title_stage
 from frontend.views.page import Page, find
 from mobi_portal.runs import access, links, progress, publishing, reading, services
@@ -58,6 +59,15 @@ class RunPage(Page):
             "components": ("components", Kind.TABLE, Scope.PARTICIPANT) in made,
             "participants": any(scope != Scope.GROUP for *_, scope in made),
         }
+
+    @cached_property
+    def named_clusters(self) -> dict[Any, list[NamedCluster]]:
+        """By the id of their step, as far as they have been read."""
+        return {}
+
+    @property
+    def stage_names(self) -> str:
+        return " ".join(entry.get("name", entry["stage"]) for entry in self.run.recipe["stages"])
 
     @property
     def preview_links(self) -> dict[str, str]:

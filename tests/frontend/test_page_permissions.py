@@ -111,6 +111,7 @@ ROWS = [
     Row("run", "cancelled_run", STUDY),
     Row("run", "open_run", STUDY),
     Row("topics", "run", READERS),
+    Row("topics", "run", READERS, query={"topic": "other"}),
     Row("topics", "unpublished_run", STUDY),
     Row("topics", "open_run", STUDY),
     Row("progress", "run", STUDY),

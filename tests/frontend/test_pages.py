@@ -13,7 +13,7 @@ from mobi_portal.labs.models import Lab, Token, User
 from mobi_portal.runs.models import Publication, Result, Run
 from mobi_portal.studies.models import Study
 from mobi_portal.studies.withdrawal import withdraw_participant
-from tests.frontend.visits import Page, add_clusters, add_table, client_of
+from tests.frontend.visits import Page, add_clusters, client_of
 from tests.mobi_portal import bench
 
 HOSTILE = "<script>x</script>\"'\n<img src=x onerror=x>"
@@ -88,16 +88,6 @@ def test_a_contributor_finds_only_its_own_participants_data(world):
     )
     assert "secret-beta-01" in everything
     assert "secret-alpha" not in everything
-
-
-def test_a_caveat_shows_under_its_row_wherever_the_table_does(world):
-    add_clusters(world)
-    tests = pd.DataFrame({"source": ["2", "1"], "p": [0.5, 0.01], "caveat": ["", "It is liberal."]})
-    result, client = add_table(world.group_step.step, "tests", tests), client_of(world, "viewer")
-    for page in ("", f"/results/{result.id}", "/clusters/1"):
-        text = client.get(f"/runs/{world.run.id}{page}").text
-        assert "1 row has a caveat" in text
-        assert re.search(r"0\.01</td></tr>\s*<tr class=\"caveat\">.*It is liberal", text)
 
 
 def test_tables_sort_by_value_filter_by_words_and_keep_each_rows_link():

@@ -178,6 +178,13 @@ def wait_for_run(visitor):
 def browse_results(analyst):
     page = analyst.page
     analyst.check("results")
+    run = page.url
+    page.goto("/")
+    page.goto(f"{run}#band_power")
+    page.wait_for_url("**/results?stage=band_power")
+    analyst.check("topic")
+    analyst.click("Results")
+    analyst.check("topics")
     analyst.click("Spectra by condition")
     analyst.see("Point to read values")
     assert page.locator(".annotation-text", has_text=CONDITION).count()
@@ -193,6 +200,7 @@ def browse_results(analyst):
     analyst.check("figure")
 
     analyst.click("Results")
+    analyst.click("Power")
     analyst.click("Statistical tests")
     analyst.click("statistic")
     page.wait_for_url("**sort=*")

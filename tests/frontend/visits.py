@@ -33,6 +33,7 @@ def add_clusters(world):
     """The world's stand-in stages make none."""
     place = {"cluster": [1], "x_mni": [1.0], "y_mni": [-80.0], "z_mni": [15.0]}
     clusters = {"name": "cuneus", "kind": "brain", "participants": 1, "components": 1}
+    clusters |= {"kept": True, "is_roi": False, "roi": ""}
     members = {"participant": "01", "placement": "", "component": 0, "roi_frequency": 0.9}
     add_table(world.group_step.step, "clusters", pd.DataFrame(place | clusters))
     add_table(world.group_step.step, "cluster_members", pd.DataFrame(place | members))

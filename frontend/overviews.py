@@ -1,0 +1,47 @@
+"""For topics that only participants' steps report on: a row for each participant."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from django.db.models import QuerySet
+
+from analysis.pipeline.results import Kind
+from analysis.pipeline.topics import Topic
+from mobi_portal.runs import reading
+from mobi_portal.runs.models import Result
+
+
+def tabulate_participants(topic: Topic, results: QuerySet[Result]) -> pd.DataFrame:
+    """From the first of the topic's tables that `results` has. Empty if it has none."""
+    if topic not in OVERVIEWS:
+        return pd.DataFrame()
+    names, summarize = OVERVIEWS[topic]
+    tables = results.filter(kind=Kind.TABLE).exclude(step__participant="")
+    for name in names:
+        # A later stage's table of one name replaces an earlier one's.
+        if latest := {own.step.folder: own for own in tables.filter(name=name)}:
+            parts = {
+                own.step.participant + folder.removeprefix(f"sub-{own.step.participant}"): own
+                for folder, own in sorted(latest.items())
+            }
+            rows = {who: summarize(reading.read_table(own)) for who, own in parts.items()}
+            return pd.concat(rows, names=["participant"]).reset_index(level=0).convert_dtypes()
+    return pd.DataFrame()
+
+
+def _shorten_quality(quality: pd.DataFrame) -> pd.DataFrame:
+    """Why each channel is bad stands in the participant's own table."""
+    return quality.drop(columns=quality.filter(like="n_bad_by_").columns)
+
+
+def _count_trials(trials: pd.DataFrame) -> pd.DataFrame:
+    kept = trials.loc[trials["kept"], "condition"].value_counts(sort=False)
+    counts = {"trials": len(trials), "kept": kept.sum()}
+    return pd.DataFrame([counts | {f"kept: {name}": n for name, n in kept.items()}])
+
+
+# By topic: the names of tables, the most telling first, and what a participant's row is made by.
+OVERVIEWS: dict[Topic, tuple[tuple[str, ...], Callable[[pd.DataFrame], pd.DataFrame]]] = {
+    Topic.QUALITY: (("quality",), _shorten_quality),
+    Topic.TRIALS: (("epochs", "trials"), _count_trials),
+}
