@@ -70,8 +70,10 @@ def run_recipe(recipe: str, picture: Picture, work: Path) -> None:
         write, study = study or partial(simulate_study, recipe), work / "studies" / recipe
         if not study.exists():
             write(study)
-    options = {"changes": picture.changes, "pattern": picture.pattern, "cache_dir": work / "cache"}
-    analyze_folder(study, recipe, out=work / recipe, **options)
+    out, cache = work / recipe, work / "cache"
+    analyze_folder(
+        study, recipe, out=out, changes=picture.changes, pattern=picture.pattern, cache_dir=cache
+    )
 
 
 def shrink(figure: Path, out: Path) -> None:
