@@ -32,7 +32,7 @@ class DesignPanel:
     @property
     def is_blank(self) -> bool:
         """Whether it has yet to be said what a trial is."""
-        return self.is_sequence and not any(picker.pattern for picker in self.pickers)
+        return self.is_sequence and not self.counts.events
 
     @property
     def rows(self) -> list[tuple[str, list[int]]]:
@@ -55,14 +55,14 @@ class DesignForm:
 
     def read(self, data: QueryDict, settings: Mapping[str, Any]) -> dict[str, Any]:
         """The settings, with what the ticks have changed."""
-        if f"{self.path}.place" not in data or not self._is_readable(settings):
+        if self.path not in data or not self._is_readable(settings):
             return dict(settings)
         settings = {**settings, **read_factor_rows(data, self.path, settings)}
         context = self._design.context
         if context and (pattern := self._read_pattern(data, 0, settings)) is not None:
             settings[context] = list(filter(None, [pattern, *settings[context][1:]]))
         places, is_changed = [], False
-        for position in range(1, 1 + len(data.getlist(f"{self.path}.place"))):
+        for position in range(1, 1 + len(data.getlist(f"{self.path}.place")[:_MOST_PLACES])):
             path = f"{self.path}.{position}"
             shown = "".join(read_ticks(data, f"{path}.pattern"))
             pattern = self._read_pattern(data, position, settings)
@@ -87,7 +87,9 @@ class DesignForm:
             while places and not places[-1][0]:
                 places.pop()
             places += [("", "")] if len(places) < _MOST_PLACES else []
-        pickers = [self._show_picker(n, *place, counts) for n, place in enumerate(places, 1)]
+        # A longer sequence is edited in its settings alone.
+        pickable = places if len(places) <= _MOST_PLACES else []
+        pickers = [self._show_picker(n, *place, counts) for n, place in enumerate(pickable, 1)]
         is_sequence, context, rows = self._design.is_sequence, None, []
         if any(pattern for pattern, _ in places) or not is_sequence:
             rows = list_factor_rows(self.path, settings, counts.condition, counts.factors)

@@ -97,7 +97,8 @@ def read_factor_rows(data: QueryDict, path: str, settings: Mapping[str, Any]) ->
         kept = read_ticks(data, f"{own}.keep")
         if digest(kept) != data.get(f"{own}.state") or (is_renamed and column in only):
             only.pop(column, None)
-            if 0 < len(kept) < len(levels[column]):
+            # Unticking all is the way to drop a rule on a column that is gone.
+            if len(kept) < len(levels[column]) and (kept or f"{own}.is_unknown" not in data):
                 only[column] = list(dict.fromkeys(rename_level(column, v, rename) for v in kept))
     return {"condition": condition, "rename": rename, "only": only}
 

@@ -10,6 +10,8 @@ from analysis.trials.patterns import find_syntax_problem
 from analysis.trials.sequences import is_reserved
 from analysis.wording import suggest
 
+# Each part of a pattern is tried against every family, of which there may be thousands.
+_MOST_FAMILIES = 20
 _NAMED_GROUP = re.compile(r"\(\?P<(\w+)>(.*)\)", re.DOTALL)
 _PLAIN_GROUP = re.compile(r"\(\?:(.*)\)", re.DOTALL)
 _SYMBOL = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|.", re.DOTALL)
@@ -109,22 +111,21 @@ def read_picks(
     """
     if not pattern:
         return Picks()
-
-    def is_label(text: str) -> bool:
-        return text in labels or any(text in family.labels for family in families)
-
-    is_literal = bool(find_syntax_problem(pattern))
-    if is_label(pattern):
+    known = {*labels, *(label for family in families for label in family.labels)}
+    if pattern in known:
         return Picks(labels=(pattern,))
-    if is_literal or "(?i)" in pattern:
+    if find_syntax_problem(pattern) or "(?i)" in pattern:
         return Picks(written=(pattern,))
     whole, picked, written = list[str](), dict[str, FamilyPick](), list[str]()
     for part in _split_alternatives(pattern):
         named = _NAMED_GROUP.fullmatch(part)
         texts = _read_texts(named[2] if named and named[1] == _at("label", position) else part)
-        if texts and all(map(is_label, texts)):
+        if texts and known.issuperset(texts):
             whole += texts
-        elif (pick := _read_family(part, families, position)) and pick.family not in picked:
+            continue
+        is_in_reach = len(picked) + len(written) < _MOST_FAMILIES
+        pick = _read_family(part, families, position) if is_in_reach else None
+        if pick and pick.family not in picked:
             picked[pick.family] = pick
         else:
             written.append(part)
@@ -189,8 +190,9 @@ def _as_alternative(pattern: str) -> str:
 
 
 def _read_family(part: str, families: Sequence[EventFamily], position: int) -> FamilyPick | None:
+    plain = _ESCAPE.sub(r"\1", part)
     for family in families:
-        if family.is_listed or not part.startswith(escape_label(family.texts[0])):
+        if family.is_listed or not plain.startswith(family.texts[0]):
             continue
         rest, where, names = part, {}, {}
         for own, before in zip(family.fields, family.texts, strict=False):

@@ -63,6 +63,8 @@ def test_ticks_become_settings_and_come_back_with_the_run(world, study):
     form.change({"@trials.factor": ["field_1", "loudness"]})
     form.change({f"{FIELDS}.names.field_1": ["side"], "@trials.2.label": ["answer (key)"]})
     form.change({name_level("side", "L"): ["left"], name_level("loudness", "1"): ["soft"]})
+    form.change({f"@trials.{digest('run')}.keep": []})
+    assert "These choices give no trial." in form.text
     form.change({f"@trials.{digest('run')}.keep": ["1"]})
     assert "sub-02 has no trial of “R/soft”" in form.text
     form.change({f"{FIELDS}.names.field_1": ["2 sides"]})

@@ -91,6 +91,7 @@ def test_the_database_migrates_and_the_api_and_pages_show_all_that_it_held(
         f"/runs/{release.table_run}": "ANOVA",
     }.items():
         assert text in browser.get(path).text, path
+    assert "Spans of each participant" in browser.get(f"{study}/new-run?like={release.run}").text
     assert "Simulated alpha" in Client().get("/gallery").text
     assert "closed - open" in Client().get(f"/published/{release.link}", follow=True).text
 

@@ -198,6 +198,8 @@ def _look_ahead(tally: _Tally, study: Study, added: Mapping[str, str]) -> None:
     if design.is_sequence and not tally.found.events:
         tally.is_countable = False
         return
+    if not added:
+        return
     # A recording's own events go before detected ones of the same label.
     own = [{event["label"] for event in (r.report or {})["events"]} for r in study.recordings]
     labels = [label for label in added if not all(label in found for found in own)]
