@@ -6,6 +6,8 @@ import mne
 import numpy as np
 from numpy.polynomial.legendre import legval
 
+from analysis.cleaning.filters import split_rows
+from analysis.cleaning.median_draws import select_lower_median
 from analysis.cleaning.neighbours import N_PREDICTORS, regress_on_neighbours
 from analysis.cleaning.prep import DENSE_CAP, ChannelScores, subtract_robust_average
 
@@ -13,6 +15,7 @@ WINDOW_S = 5.0
 # A channel that stays under half the limit in this many repeats is not tried in the others.
 FIRST_REPEATS = 3
 _N_DRAWS = 50
+_PREDICTED_AT_ONCE = 2**13
 _PREDICTOR_SHARE = 0.25
 _FEWEST_PREDICTORS = 4
 _LOWPASS_HZ, _STOPBAND_HZ = 45.0, 50.0
@@ -86,8 +89,9 @@ def score_by_bemobil(
     shares = np.full((limits.repeats, len(data)), np.nan)
     rows = np.arange(len(data))
     for repeat in range(limits.repeats):
-        weights = _draw_weights(spline, n_predictors, rng)[rows]
-        found = np.array([_correlate(w[rows], _predict(w, weights)) for w in windows])
+        chosen, weights = _draw_weights(spline, n_predictors, rng)
+        weights = np.ascontiguousarray(weights[:, rows])
+        found = np.array([_correlate(w[rows], _predict(w, chosen, weights)) for w in windows])
         shares[repeat, rows] = np.mean((found < limits.correlation) & ~excused[:, rows], axis=0)
         if repeat + 1 == FIRST_REPEATS:
             rows = np.flatnonzero(np.nanmax(shares, axis=0) >= limits.broken_share / 2)
@@ -105,25 +109,29 @@ def _compute_spline(positions: np.ndarray) -> np.ndarray:
     return legval(directions @ directions.T, [0, *terms])
 
 
-def _draw_weights(spline: np.ndarray, n_predictors: int, rng: np.random.Generator) -> np.ndarray:
-    """Channels × draws × channels: each draw interpolates all channels from a random few."""
-    weights = np.zeros((len(spline), _N_DRAWS, len(spline)), dtype=np.float32)
-    for draw in range(_N_DRAWS):
-        chosen = rng.choice(len(spline), n_predictors, replace=False)
+def _draw_weights(
+    spline: np.ndarray, n_predictors: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw interpolates all channels from a random few.
+
+    Returns those as draws × predictors, and the weights as draws × channels × predictors.
+    """
+    draws = [rng.choice(len(spline), n_predictors, replace=False) for _ in range(_N_DRAWS)]
+    weights = []
+    for chosen in draws:
         system = spline[np.ix_(chosen, chosen)] + _RIDGE * np.eye(n_predictors)
         system = np.pad(system, (0, 1), constant_values=1)
         system[-1, -1] = 0
         targets = np.pad(spline[chosen], ((0, 1), (0, 0)), constant_values=1)
-        weights[:, draw, chosen] = np.linalg.solve(system, targets)[:-1].T
-    return weights
+        weights.append(np.linalg.solve(system, targets)[:-1].T)
+    return np.array(draws), np.array(weights, dtype=np.float32)
 
 
-def _predict(window: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _predict(window: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The median of the draws' predictions."""
-    # Samples × channels × draws. Sorting along the last axis is many times faster than a median.
-    draws = (window.T @ weights.reshape(-1, len(window)).T).reshape(-1, len(weights), _N_DRAWS)
-    draws.sort(axis=-1)
-    return draws[..., _N_DRAWS // 2 - 1].T
+    size = max(weights.shape[1:])
+    pieces = split_rows(window.shape[1], size, n_values=_PREDICTED_AT_ONCE)
+    return np.hstack([select_lower_median(weights @ window[chosen, piece]) for piece in pieces])
 
 
 def _correlate(actual: np.ndarray, predicted: np.ndarray) -> np.ndarray:

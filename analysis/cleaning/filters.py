@@ -4,14 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import mne
 import numpy as np
-from scipy.signal import detrend, oaconvolve
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.signal import detrend
 
 from analysis.cleaning.spans import find_good_samples, join_samples
 from analysis.errors import InputError
 from analysis.masks import find_runs
 
-# How many values are filtered at once, which bounds the temporary arrays.
+# How many values are worked on at once, which bounds the temporary arrays.
 _BLOCK_VALUES = 2**22
+# Transforms are several times faster while they stay in the processor's cache.
+_TRANSFORM_VALUES = 2**16
+_TRANSFORM_PER_TAP = 4
 
 
 def design_filter(
@@ -41,9 +46,14 @@ def filter_in_place(data: np.ndarray, taps: np.ndarray, good: np.ndarray) -> Non
     """
     half = len(taps) // 2
     for start, stop in find_runs(good):
-        for rows in split_rows(len(data), stop - start + 2 * half):
-            padded = _extend(data[rows, start:stop].astype(float), half)
-            data[rows, start:stop] = oaconvolve(padded, taps[None], mode="valid", axes=1)
+        length = stop - start + 2 * half
+        size = min(1 << (_TRANSFORM_PER_TAP * len(taps)).bit_length(), length)
+        size = fft.next_fast_len(size, real=True)
+        response = fft.rfft(taps, size)
+        for rows in split_rows(len(data), length, n_values=_TRANSFORM_VALUES):
+            stretch = data[rows, start:stop]
+            padded = _extend(stretch.astype(float, copy=False), half)
+            _convolve(padded, response, size, out=stretch)
     data[:, ~good] = 0
 
 
@@ -81,6 +91,19 @@ def split_rows(n_rows: int, n_samples: int, *, n_values: int = _BLOCK_VALUES) ->
     """Blocks of rows that hold about `n_values` each."""
     size = max(n_values // n_samples, 1)
     return (slice(start, start + size) for start in range(0, n_rows, size))
+
+
+def _convolve(padded: np.ndarray, response: np.ndarray, size: int, *, out: np.ndarray) -> None:
+    """Overlap-save in transforms of `size`. `out` is shorter by the filter's taps, less one."""
+    overlap = padded.shape[1] - out.shape[1]
+    hop = size - overlap
+    reach = hop * max(_TRANSFORM_VALUES // size, 1)
+    for start in range(0, out.shape[1], reach):
+        part, piece = out[:, start : start + reach], padded[:, start : start + reach + overlap]
+        if missing := -part.shape[1] % hop:
+            piece = np.pad(piece, ((0, 0), (0, missing)))
+        spectra = fft.rfft(sliding_window_view(piece, size, axis=1)[:, ::hop]) * response
+        part[:] = fft.irfft(spectra, size)[..., overlap:].reshape(len(out), -1)[:, : part.shape[1]]
 
 
 def _extend(stretch: np.ndarray, n: int) -> np.ndarray:

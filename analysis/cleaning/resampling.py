@@ -17,7 +17,8 @@ from analysis.private_api import set_locked_fields
 
 # No working amplifier repeats one value for this long.
 FLAT_WINDOW_S = 0.2
-_READ_VALUES = 2**25
+# A file holds its channels interleaved, so each block of channels costs a pass over all of it.
+_READ_VALUES = 2**27
 _CLOCK_ERROR = 5e-4
 _KEPT_TYPES = ("eeg", "eog", "ecg", "emg")
 
@@ -68,12 +69,7 @@ def downsample(
     data = np.empty((len(picks), int(np.ceil(raw.n_times * sfreq / native - 1e-6))))
     flat = []
     for rows in split_rows(len(picks), raw.n_times, n_values=_READ_VALUES):
-        block = raw.get_data(picks[rows])
-        block[:, ~good] = 0
-        flat.append(_find_flat_windows(block, native))
-        for row, signal in enumerate(block, start=rows.start):
-            _close_gaps(signal, good)
-            data[row] = _resample(signal, native, sfreq, data.shape[1])
+        flat.append(_resample_block(raw.get_data(picks[rows]), good, native, sfreq, out=data[rows]))
 
     info = mne.pick_info(raw.info, picks)
     highpass, lowpass = max(info["highpass"], highpass_hz), min(info["lowpass"], sfreq / 2)
@@ -128,6 +124,18 @@ def find_window_starts(n_windows: int, sfreq: float) -> np.ndarray:
     return (np.arange(n_windows) * FLAT_WINDOW_S * sfreq).round().astype(int)
 
 
+def _resample_block(
+    block: np.ndarray, good: np.ndarray, native: float, sfreq: float, *, out: np.ndarray
+) -> np.ndarray:
+    """Resample channels × samples, which are spoilt, into `out`. Returns their flat windows."""
+    block[:, ~good] = 0
+    flat = _find_flat_windows(block, native)
+    for signal, resampled in zip(block, out, strict=True):
+        _close_gaps(signal, good)
+        resampled[:] = _resample(signal, native, sfreq, len(resampled))
+    return flat
+
+
 def _find_flat_windows(block: np.ndarray, sfreq: float) -> np.ndarray:
     starts = find_window_starts(max(int(block.shape[1] / sfreq / FLAT_WINDOW_S), 1), sfreq)
     highest = np.maximum.reduceat(block, starts, axis=1)
@@ -166,12 +174,27 @@ def _resample(signal: np.ndarray, native: float, sfreq: float, n_samples: int) -
     if up != down:
         # Sharper than SciPy's default, whose ripple would turn a drift of millivolts into a hum.
         taps = firwin(40 * down + 1, 0.96 / down, window=("kaiser", 9.0))
-        signal = resample_poly(signal, up, down, window=taps, padtype="edge")
+        if up == 1:
+            signal = _decimate(signal, taps, down)
+        else:
+            signal = resample_poly(signal, up, down, window=taps, padtype="edge")
     stretch = native * up / down / sfreq
     if abs(stretch - 1) * n_samples < 1e-3:
         return signal[:n_samples]
     # A measured rate such as 499.987 Hz has no small ratio, and rounding it would shift events.
     return map_coordinates(signal, [np.arange(n_samples) * stretch], order=5, mode="nearest")
+
+
+def _decimate(signal: np.ndarray, taps: np.ndarray, down: int) -> np.ndarray:
+    """What `resample_poly` gives, by matrix products, which are several times faster."""
+    length = len(taps) - 1
+    bands = np.zeros((length // down, 2 * length))
+    for output, band in enumerate(bands):
+        band[output * down :][: len(taps)] = taps
+    after = length // 2 + -len(signal) % length
+    rows = np.pad(signal, (length // 2, after), mode="edge").reshape(-1, length)
+    outputs = rows[:-1] @ bands[:, :length].T + rows[1:] @ bands[:, length:].T
+    return outputs.ravel()[: -(-len(signal) // down)]
 
 
 def _annotate(result: mne.io.BaseRaw, original: mne.io.BaseRaw, dead: np.ndarray) -> None:
