@@ -39,6 +39,8 @@ class Decomposition:
     kept: np.ndarray
     # None for Infomax, which does not say.
     converged: bool | None
+    # AMICA's subsamples, coarsest first: each took one sample in so many.
+    strides: tuple[int, ...] = ()
 
 
 def fit_ica(
@@ -116,7 +118,8 @@ def decompose(
             checkpoint=checkpoint,
             progress=progress,
         )
-        return Decomposition(make_mne_ica(fit, info), fit.kept, fit.converged)
+        strides = tuple(fit.subsample_iterations)
+        return Decomposition(make_mne_ica(fit, info), fit.kept, fit.converged, strides)
 
     whitener = axes[:rank] / np.sqrt(variances[:rank, None])
     white = np.empty((rank, data.shape[1]))

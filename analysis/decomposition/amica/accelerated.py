@@ -32,10 +32,18 @@ _FAILURES_TO_FORGET = 3
 _FAILURES_TO_STOP = 12
 _WINDOW = 20
 _TOLERANCE = 0.02
+_SUBSAMPLE_TOLERANCE = 0.2
+# In nats per sample and source. With many samples, chance gains so little that a fit would spend
+# most of its passes on the last 1e-4.
+_LEAST_WARM_GAIN = 6e-5
 STOPPING_RULE = (
     f"when {_WINDOW} steps together had raised the log-likelihood by less than {_TOLERANCE:.0%} of "
     "what fitting noise would gain (half a nat for each free parameter), when "
     f"{_FAILURES_TO_STOP} tries in a row had failed to raise it"
+)
+WARM_STOPPING_RULE = (
+    f"when {_WINDOW} steps together had raised the log-likelihood by less than "
+    f"{_LEAST_WARM_GAIN:.5f} nats per sample and component"
 )
 
 
@@ -45,12 +53,18 @@ def _empty() -> np.ndarray:
 
 @dataclass
 class AcceleratedSearch:
-    """`unmixing` and `coordinates` are the best model so far, `trial_*` the next to evaluate."""
+    """`unmixing` and `coordinates` are the best model so far, `trial_*` the next to evaluate.
+
+    A search on one sample in `stride` need not get as close to its maximum as one on all. A warm
+    search starts where one on a subsample ended, with the sources already apart.
+    """
 
     unmixing: np.ndarray
     coordinates: np.ndarray
     trial_unmixing: np.ndarray
     trial_coordinates: np.ndarray
+    stride: int = 1
+    is_warm: bool = False
     log_likelihood: float = -np.inf
     converged: bool = False
     n_steps: int = 0
@@ -68,9 +82,13 @@ class AcceleratedSearch:
     needs_squares = False
 
     @classmethod
-    def start(cls, unmixing: np.ndarray, densities: np.ndarray) -> Self:
+    def start(cls, unmixing: np.ndarray, densities: np.ndarray, *, stride: int = 1) -> Self:
         coordinates = scoring.to_coordinates(densities)
-        return cls(unmixing, coordinates, unmixing, coordinates)
+        return cls(unmixing, coordinates, unmixing, coordinates, stride)
+
+    @classmethod
+    def start_warm(cls, unmixing: np.ndarray, coordinates: np.ndarray, *, stride: int) -> Self:
+        return cls(unmixing, coordinates, unmixing, coordinates, stride, is_warm=True)
 
     @property
     def trial_densities(self) -> np.ndarray:
@@ -123,7 +141,10 @@ class AcceleratedSearch:
         # weights and 11 density parameters.
         chance_gain = (len(self.unmixing) + 10) / (2 * n_samples)
         gain = self.log_likelihood - self.recent_log_likelihood[0]
-        return self.n_steps > _LOOSE_STEPS and bool(gain < _TOLERANCE * chance_gain)
+        least = chance_gain * (_TOLERANCE if self.stride == 1 else _SUBSAMPLE_TOLERANCE)
+        if self.is_warm:
+            return self.n_steps > _WINDOW and bool(gain < max(least, _LEAST_WARM_GAIN))
+        return self.n_steps > _LOOSE_STEPS and bool(gain < least)
 
     def _find_direction(self) -> np.ndarray:
         # Each pair of sources has the Hessian [[h_ij, 1], [1, h_ji]]. Where that is not safely
@@ -154,7 +175,7 @@ class AcceleratedSearch:
     def _limit_density_step(self, change: np.ndarray) -> np.ndarray:
         size = scoring.measure_step(scoring.to_densities(self.coordinates), change)[:, None, None]
         loose = change / np.maximum(1, size / _LOOSE_DENSITY_STEP)
-        if self.n_steps >= _LOOSE_STEPS:
+        if self.is_warm or self.n_steps >= _LOOSE_STEPS:
             return loose
         limits = _STIFF_DENSITY_STEP, _LOOSE_DENSITY_STEP
         limit = np.interp(self.n_steps, (_STIFF_STEPS, _LOOSE_STEPS), limits)

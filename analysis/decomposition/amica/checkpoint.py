@@ -20,6 +20,8 @@ class FitState:
     search: PublishedSearch | AcceleratedSearch
     kept: np.ndarray
     log_likelihood: list[float]
+    # For each iteration on a subsample, that subsample's stride.
+    strides: list[int]
 
 
 def write_checkpoint(path: Path, state: FitState, *, fingerprint: str) -> None:
@@ -35,6 +37,7 @@ def write_checkpoint(path: Path, state: FitState, *, fingerprint: str) -> None:
                 accelerated=isinstance(state.search, AcceleratedSearch),
                 kept=state.kept,
                 log_likelihood=state.log_likelihood,
+                strides=state.strides,
                 **arrays,
             )
             file.flush()
@@ -58,7 +61,8 @@ def read_checkpoint(path: Path, *, fingerprint: str) -> FitState | None:
                 if name.startswith("search.")
             }
             kind = AcceleratedSearch if saved["accelerated"] else PublishedSearch
-            return FitState(kind(**fields), saved["kept"], saved["log_likelihood"].tolist())
+            history = saved["log_likelihood"].tolist(), saved["strides"].tolist()
+            return FitState(kind(**fields), saved["kept"], *history)
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         # Starting again gives the same result as resuming would have, only later.
         logger.warning("AMICA starts afresh, as it cannot use the checkpoint %s: %s", path, error)

@@ -2,9 +2,10 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import Literal, get_args
@@ -18,12 +19,18 @@ from analysis.decomposition.amica.checkpoint import FitState, read_checkpoint, w
 from analysis.decomposition.amica.densities import draw_initial_densities
 from analysis.decomposition.amica.expectation import Mapper, compute_expectation
 from analysis.decomposition.amica.published import PublishedSearch
+from analysis.decomposition.amica.refitting import refit
 from analysis.decomposition.amica.sphering import (
     Sphering,
     count_least_samples,
     find_frozen_samples,
     fit_sphering,
     sphere_blocks,
+)
+from analysis.decomposition.amica.subsamples import (
+    choose_strides,
+    draw_subsample,
+    estimate_expectation,
 )
 from analysis.errors import InputError
 from analysis.machine import count_cores
@@ -34,6 +41,11 @@ MAX_ITER = 2000
 _FIRST_REJECTION = 2
 _REJECTION_INTERVAL = 3
 _PROGRESS_INTERVAL = 10
+# Subsamples can cost 80 passes, so a fit that is to be short goes without them.
+_LEAST_ITER_FOR_SUBSAMPLES = 200
+_MOST_ITER_PER_SUBSAMPLE = 200
+# Part of a checkpoint's fingerprint. Raise it when a saved state would go on differently.
+_SCHEDULE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -49,9 +61,12 @@ class AmicaFit:
         mixing: Shape (channels, components), in the data's unit.
         mean: Shape (channels,), in the data's unit.
         covariance: Shape (channels, channels), in the data's unit².
-        log_likelihood: Shape (iterations,): after each, in nats per kept sample and component.
+        log_likelihood: Shape (iterations,): after each over all kept samples, in nats per sample
+            and component.
         kept: Shape (samples,), false where a sample was rejected or frozen.
         converged: False if `max_iter` ended the fit.
+        subsample_iterations: The further iterations on subsamples, by their stride. With
+            `{16: 90}`, 90 ran on one sample in 16.
     """
 
     unmixing: np.ndarray
@@ -61,6 +76,7 @@ class AmicaFit:
     log_likelihood: np.ndarray
     kept: np.ndarray
     converged: bool
+    subsample_iterations: dict[int, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -100,6 +116,24 @@ def describe_stopping(schedule: Schedule, max_iter: int | None) -> str:
     return f"AMICA stopped {rule}, or after {max_iter or MAX_ITER} iterations."
 
 
+def describe_subsamples(strides: Sequence[Sequence[int]]) -> str:
+    """Sentences for a methods section, from the strides of each fit. Empty if none had any."""
+    counts, total = Counter(tuple(own) for own in strides if own), len(strides)
+    if not counts:
+        return ""
+    starts = "; ".join(
+        f"one sample in {' and then one in '.join(map(str, own))}, in {count} of {total} fits"
+        for own, count in sorted(counts.items(), reverse=True)
+    )
+    return (
+        f"The fit began on a random subsample ({starts}), joined by the loudest "
+        "samples at their true weight. After each subsample, each component's density was fitted "
+        "again from several starts, and pairs of components were unmixed anew where that raised "
+        "the likelihood. Such a fit then went on with all samples, and also stopped "
+        f"{accelerated.WARM_STOPPING_RULE}."
+    )
+
+
 def fit_amica(
     data: np.ndarray,
     *,
@@ -133,14 +167,16 @@ def fit_amica(
 
     Args:
         data: Shape (channels, samples), in any one unit. It is not changed.
-        max_iter: The most iterations. Each is one pass over the samples.
+        max_iter: The most iterations. Each is one pass over the samples. Those on subsamples
+            do not count, and there are none unless 200 are allowed after the rejection.
         seed: Seeds the starting point.
         rank: The number of components; by default the measured rank of the data.
         threads: By default, one for each core. The result is the same to the last bit for any
             number.
         schedule: "reference" takes the published steps until the gain stays below 1e-9.
             "accelerated" climbs the same likelihood by quasi-Newton steps, and stops when the gain
-            is small beside what chance would give at this sample size.
+            is small beside what chance would give at this sample size. From 100,000
+            samples on, it climbs first on one in 16 and on one in 4 of them.
         reject_passes: At this many of the iterations 2, 5, 8, …, unlikely samples are dropped for
             good.
         reject_sd: A sample is unlikely if its log-likelihood is more than this many SD below the
@@ -175,8 +211,7 @@ def fit_amica(
                 write_checkpoint(Path(checkpoint), state, fingerprint=fingerprint)
                 saved_at = time.monotonic()
             if progress and count % _PROGRESS_INTERVAL == 0:
-                message = f"AMICA iteration {count}, log-likelihood {state.log_likelihood[-1]:.5f}"
-                progress(count / max_iter, message)
+                progress(len(state.log_likelihood) / max_iter, _describe_progress(state, count))
         fit = _finish(state, data, sphering)
     if progress:
         ending = "converged" if fit.converged else "reached its limit"
@@ -189,21 +224,22 @@ def _start(rank: int, kept: np.ndarray, options: _Options) -> FitState:
     unmixing = np.eye(rank) + rng.uniform(-0.005, 0.005, (rank, rank))
     densities = draw_initial_densities(rank, rng)
     search = PublishedSearch(unmixing, densities, unmixing, densities)
-    return FitState(search, kept=kept, log_likelihood=[])
+    return FitState(search, kept=kept, log_likelihood=[], strides=[])
 
 
 def _iterate(
     state: FitState, data: np.ndarray, sphering: Sphering, options: _Options, mapper: Mapper
 ) -> Iterator[int]:
-    """Advance `state` to the end, and yield the count of iterations after each."""
+    """Advance `state` to the end, and after each iteration yield their count at its stride."""
     offset = sphering.log_determinant / len(sphering.matrix)
     blocks = sphere_blocks(data, state.kept, sphering)
-    while (done := len(state.log_likelihood)) < options.max_iter and not state.search.converged:
-        search = state.search
+    while (done := len(state.log_likelihood)) < options.max_iter:
         # Which samples go depends on the model at the time, so the published steps run until then.
         if options.schedule == "accelerated" and done == max(options.rejections, default=0):
-            search = AcceleratedSearch.start(search.trial_unmixing, search.trial_densities)
-            state.search = search
+            yield from _accelerate(state, blocks, options, mapper)
+        search = state.search
+        if search.converged:
+            return
         model = search.trial_unmixing, search.trial_densities
         found = compute_expectation(
             blocks, *model, with_squares=search.needs_squares, mapper=mapper
@@ -216,6 +252,34 @@ def _iterate(
             blocks.clear()
             blocks = sphere_blocks(data, state.kept, sphering)
         yield done + 1
+
+
+def _accelerate(
+    state: FitState, blocks: list[np.ndarray], options: _Options, mapper: Mapper
+) -> Iterator[int]:
+    """Advance `state` through any subsamples, to the start of the search on all samples."""
+    is_long = options.max_iter - len(state.log_likelihood) >= _LEAST_ITER_FOR_SUBSAMPLES
+    strides = [*(choose_strides(len(blocks[0]), int(state.kept.sum())) if is_long else ()), 1]
+    search = state.search
+    if isinstance(search, PublishedSearch):
+        model = search.trial_unmixing, search.trial_densities
+        state.search = search = AcceleratedSearch.start(*model, stride=strides[0])
+    for finer in strides[strides.index(search.stride) + 1 :]:
+        strata = draw_subsample(blocks, search.stride, options.seed)
+        count = state.strides.count(search.stride)
+        while count < _MOST_ITER_PER_SUBSAMPLE and not search.converged:
+            model = search.trial_unmixing, search.trial_densities
+            search.advance(estimate_expectation(strata, *model, mapper=mapper))
+            state.strides.append(search.stride)
+            yield (count := count + 1)
+        model = refit(strata, search.unmixing, search.coordinates)
+        state.search = search = AcceleratedSearch.start_warm(*model, stride=finer)
+
+
+def _describe_progress(state: FitState, count: int) -> str:
+    if isinstance(state.search, AcceleratedSearch) and state.search.stride > 1:
+        return f"AMICA iteration {count} on one sample in {state.search.stride}"
+    return f"AMICA iteration {count}, log-likelihood {state.log_likelihood[-1]:.5f}"
 
 
 def _find_likely(log_density: np.ndarray, options: _Options) -> np.ndarray:
@@ -248,12 +312,13 @@ def _finish(state: FitState, data: np.ndarray, sphering: Sphering) -> AmicaFit:
         log_likelihood=np.array(state.log_likelihood),
         kept=state.kept,
         converged=state.search.converged,
+        subsample_iterations=dict(Counter(state.strides)),
     )
 
 
 def _fingerprint(sphering: Sphering, options: _Options) -> str:
     digest = hashlib.sha256(sphering.mean.tobytes() + sphering.matrix.tobytes())
-    digest.update(" ".join(map(str, astuple(options))).encode())
+    digest.update(" ".join(map(str, (_SCHEDULE_VERSION, *astuple(options)))).encode())
     return digest.hexdigest()
 
 

@@ -12,7 +12,7 @@ from analysis.cleaning.filters import prepare_for_ica
 from analysis.cleaning.plain import FEWEST_CHANNELS
 from analysis.cleaning.rejected_time import SPAN_COLUMNS
 from analysis.cleaning.spans import pick_eeg
-from analysis.decomposition.amica.fit import Schedule, describe_stopping
+from analysis.decomposition.amica.fit import Schedule, describe_stopping, describe_subsamples
 from analysis.decomposition.ica import Decomposition, Method, decompose
 from analysis.masks import find_runs
 from analysis.pipeline.context import StepContext
@@ -49,7 +49,8 @@ class IcaSettings(Settings):
     schedule: Schedule = setting(
         "accelerated",
         "How AMICA climbs its likelihood. reference takes the published steps, and stops by the "
-        "published rule. accelerated takes quasi-Newton steps, and needs far fewer.",
+        "published rule. accelerated takes quasi-Newton steps, and needs far fewer. It "
+        "begins a long fit on subsamples.",
         source="our choice",
     )
     max_components: int | None = setting(
@@ -139,6 +140,7 @@ def _run(step: StepContext, settings: IcaSettings) -> None:
     step.summarize(
         n_components=fit.ica.n_components_,
         converged=fit.converged,
+        subsample_strides=list(fit.strides),
         highpass_hz=max(highpass_hz, info["highpass"]),
         cutoff_hz=transition_hz and highpass_hz - transition_hz / 2,
         transition_hz=transition_hz,
@@ -228,6 +230,8 @@ def _methods(settings: IcaSettings, summaries: Sequence[Mapping[str, Any]]) -> s
         text += " The likelihood was maximized by L-BFGS, in place of the published updates."
     if settings.method == "amica":
         text += f" {describe_stopping(settings.schedule, settings.max_iter)}"
+    if begun := describe_subsamples([s.get("subsample_strides", ()) for s in summaries]):
+        text += f" {begun}"
     if passes := summaries[0]["reject_passes"]:
         text += (
             f" In {passes} passes, samples with a log-likelihood {settings.reject_sd:g} SD below "

@@ -22,6 +22,7 @@ from analysis.cleaning.eyes import LABEL_THRESHOLDS, find_eye_components
 from analysis.cleaning.filters import prepare_for_ica
 from analysis.cleaning.rejected_time import number_conditions, tabulate_bad_segments
 from analysis.cleaning.spans import keep_only, pick_eeg, thin_out
+from analysis.decomposition.amica.fit import describe_subsamples
 from analysis.decomposition.ica import Method, compute_projection, decompose
 from analysis.decomposition.labels import label_components
 from analysis.figures.cleaning import plot_bad_segments
@@ -204,7 +205,7 @@ def _project_out_eyes(
     masks = thin_out(
         masks, n_samples=round(settings.first_ica_duration_s * sfreq), block=round(_BLOCK_S * sfreq)
     )
-    ica = decompose(
+    fit = decompose(
         prepare_for_ica(raws, masks, read_preparation(step).ica_highpass_hz),
         mne.pick_info(info, pick_eeg(info)),
         method=settings.first_ica_method,
@@ -213,13 +214,15 @@ def _project_out_eyes(
         threads=step.threads,
         checkpoint=step.checkpoint,
         progress=lambda fraction, message: step.progress(0.8 * fraction, f"First ICA: {message}"),
-    ).ica
+    )
+    ica = fit.ica
     portion = (keep_only(raw, mask) for raw, mask in zip(raws, masks, strict=True) if mask.any())
     probabilities = label_components(portion, ica)
     eyes = find_eye_components(probabilities, thresholds=settings.thresholds.model_dump())
     table = probabilities.add_prefix("p_").assign(removed=probabilities.index.isin(eyes))
     step.save_table("first_ica_labels", table.reset_index())
     step.summarize(n_eye_components=len(eyes), first_ica_s=ica.n_samples_ / sfreq)
+    step.summarize(subsample_strides=list(fit.strides))
     return compute_projection(ica, eyes)
 
 
@@ -248,10 +251,12 @@ def _methods(settings: SegmentSettings, summaries: Sequence[Mapping[str, Any]]) 
         )
     eyes = ""
     if settings.remove_eyes:
+        begun = describe_subsamples([s.get("subsample_strides", ()) for s in summaries])
         eyes = (
             f"A first decomposition by {METHOD_NAMES[settings.first_ica_method]} was fitted to "
             f"{describe_spread(summaries, 'first_ica_s', ' s')} of "
-            f"{describe_periods(settings.first_ica_periods)}. Components that passed only "
+            f"{describe_periods(settings.first_ica_periods)}. {begun and f'{begun} '}"
+            "Components that passed only "
             "ICLabel's threshold for eye were removed for the search alone: "
             f"{describe_spread(summaries, 'n_eye_components')} per decomposition. "
         )

@@ -18,6 +18,7 @@ from analysis.decomposition.activations import (
     compute_activations,
     get_channel_positions,
 )
+from analysis.decomposition.amica.fit import describe_subsamples
 from analysis.decomposition.ica import decompose
 from analysis.decomposition.parietal import (
     describe_components,
@@ -156,15 +157,18 @@ def _fit(
         max_iter=settings.max_iter,
         threads=step.threads,
     )
+    step.summarize(subsample_strides=list(fit.strides))
     return fit.ica, np.cov(data)
 
 
 def _methods(settings: ParietalComponentsSettings, summaries: Sequence[Mapping[str, Any]]) -> str:
     method = {"infomax": "extended Infomax", "picard": "Picard", "amica": "AMICA"}[settings.method]
     counts = [summary["components"] for summary in summaries]
+    begun = describe_subsamples([s.get("subsample_strides", ()) for s in summaries])
     return (
         f"Average-referenced EEG was filtered to {settings.highpass_hz:g}–{settings.lowpass_hz:g} "
-        f"Hz, and 1 s epochs that covered the walking intervals were decomposed by {method}. A "
+        f"Hz, and 1 s epochs that covered the walking intervals were decomposed by {method}. "
+        f"{begun and f'{begun} '}A "
         "component was parietal if ICLabel (Pion-Tonachini et al. 2019) found brain its most "
         f"probable class, its map peaked within {settings.max_distance_mm:g} mm of "
         f"{settings.centre}, and it explained {settings.min_variance_percent:g}% or more of the "
@@ -178,7 +182,7 @@ STAGE = Stage(
     title="Parietal components",
     topic=Topic.COMPONENTS,
     scope=Scope.PARTICIPANT,
-    version=1,
+    version=2,
     settings=ParietalComponentsSettings,
     run=_run,
     needs=("eeg", "walking_intervals"),
