@@ -66,6 +66,9 @@ def find_table_use(studies: Collection[UUID]) -> TableUse:
         prefix = "".join(step.participant.rpartition("+")[:2])
         if not all(file["path"].startswith(prefix) for file in step.spec["files"]):
             use.borrowing.add(step.id)
+    # A test of one person is theirs, also where its values come from a stage and not a table.
+    tests = Step.objects.filter(study__in=studies, stage="statistics").only("spec")
+    use.derived.update(step.id for step in tests if _singles_out(step.spec["settings"]))
     newest = set(use.derived)
     while newest:
         edges = Step.inputs.through.objects.filter(to_step__in=newest)
