@@ -60,8 +60,9 @@ def test_no_label_is_in_anything_that_a_reader_by_link_can_fetch(world):
     study = bench.make_study(owner, "Named", LABELS)
     test = {"result": "scores", "value": "score", "within": ["condition"]}
     tests = {
-        "anova": test | {"test": "anova", "filters": ["participant != Quixote"]},
-        "each": test | {"test": "anova", "within": [], "between": ["participant"]},
+        "anova": test | {"test": "repeated_measures_anova", "filters": ["participant != Quixote"]},
+        "each": test
+        | {"test": "welch_t", "within": [], "between": ["participant"], "participant": "condition"},
     }
     stages = [{"stage": "statistics", "name": name, "settings": own} for name, own in tests.items()]
     document = {"stages": [*RECIPE["stages"], *stages], "exclude_participants": ["Wystan"]}
