@@ -89,6 +89,15 @@ def test_each_layer_has_the_spike_at_its_time_and_the_values_that_the_run_wrote(
         )
         np.testing.assert_allclose(read("components"), activity, atol=1e-3)
 
+    settings = {"data": "imported", "method": "regression"}
+    corrected = spiked.run(
+        {"stages": ["import", {"stage": "motion_artifact", "settings": settings}]}
+    )
+    layers = api.get(f"recordings/{spiked.walk.id}/signals", run=corrected)["layers"]
+    assert (layers[1]["name"], layers[1]["longest_s"]) == ("cleaned", None)
+    window = read_window(api, spiked.walk.id, 0, 40, run=corrected, layer="cleaned", columns=99)
+    assert 0 <= SPIKE_S["walk"] - find_spike(window, "Cz") <= window.step_s
+
     window = read_window(api, spiked.rest.id, 7, 8, channels="3,0")
     assert (window.channels, window.units) == (["Cz", "Fp1"], ["µV", "µV"])
     np.testing.assert_allclose(

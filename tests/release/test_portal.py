@@ -71,8 +71,8 @@ def test_the_database_migrates_and_the_api_and_pages_show_all_that_it_held(
     release, old_install, settings
 ):
     admin("migrate", "--verbosity", 0)
-    assert_whole(release)
     assert_signals_show(release)
+    assert_whole(release)
 
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.PBKDF2PasswordHasher"]
     browser = Client()
