@@ -81,10 +81,8 @@ class Methods(RunPage):
     template = "portal/methods.html"
 
     def context(self) -> dict[str, Any]:
-        methods = reading.read_methods(caller=self.caller, run=self.run)
-        recipe = reading.read_recipe(caller=self.caller, run=self.run)
-        blocks = [text.strip() for text in methods.split("\n\n")[1:]]
-        stages = [entry for entry in recipe["stages"] if entry["settings"]]
+        blocks = [text.strip() for text in self.run.methods.split("\n\n")[1:]]
+        stages = [entry for entry in self.run.recipe["stages"] if entry["settings"]]
         return {
             "blocks": [_read_block(text) for text in blocks],
             "settings": yaml.safe_dump(

@@ -1,8 +1,7 @@
 """Which runs, steps, results and components a caller may see.
 
 A link to a published run adds that run's group results, and its participants' if the owner
-chose so. It never gives signals, logs or anything else of the study. Without participants'
-results it gives no participant's label either, which `anonymity` sees to.
+chose so. It never gives signals, logs or anything else of the study.
 
 What a group step makes from an uploaded table, other than its tests, is shown only to those who
 see every participant's results. So are the tables of everyone's single trials.
@@ -14,7 +13,6 @@ from django.db.models import Case, Q, QuerySet, Value, When
 
 from analysis.pipeline.study import Scope
 from mobi_portal.labs.access import Caller
-from mobi_portal.runs.anonymity import NAMES_PEOPLE
 from mobi_portal.runs.links import find_linked_publication, fully_linked_runs, linked_runs
 from mobi_portal.runs.models import (
     Component,
@@ -84,14 +82,9 @@ def _allow_results(caller: Caller, use: TableUse) -> QuerySet[Result]:
         allowed &= ~_holds_table_values(use) | exempt
         derived = Q(step__in=use.derived, step__scope=Scope.GROUP)
         guarded = Case(When(exempt, then=False), When(derived, then=True), default=False)
-    anonymous: Case | Value = Value(False)
-    if caller.link:
-        may_name = _sees_step(caller) | _is_in_full(caller)
-        allowed &= ~NAMES_PEOPLE | may_name
-        anonymous = Case(When(may_name, then=False), default=True)
     allowed |= covers_signals(caller, "step__study", "step__lab")
     results = Result.objects.filter(_is_in_reach(caller), allowed).select_related("step")
-    results = results.annotate(is_guarded=guarded, is_anonymous=anonymous)  # type: ignore[no-redef]
+    results = results.annotate(is_guarded=guarded)  # type: ignore[no-redef]
     return results.defer("step__spec", "step__log", "step__outcome")
 
 
@@ -135,11 +128,6 @@ def sees_everyone(caller: Caller, run: Run) -> bool:
     publication = find_linked_publication(caller, run)
     is_included = bool(publication and publication.include_participants)
     return is_included or sees_all_participants(caller, run.study)
-
-
-def sees_labels(caller: Caller, run: Run) -> bool:
-    """Whether the group's results may name participants, as they do within the labs."""
-    return sees_everyone(caller, run) or run.study_id in partly_seen_studies(caller)
 
 
 def _sees_step(caller: Caller) -> Q:

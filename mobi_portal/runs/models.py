@@ -150,8 +150,6 @@ class Result(Record):
     signals = models.BooleanField(default=False)
     # Whether it is a table of tests that must name no one to the caller. `access` sets it.
     is_guarded: bool = False
-    # Whether the caller may see no participant's label in it. `access` sets it too.
-    is_anonymous: bool = False
 
     class Meta:
         ordering = ["step__created_at", "step", "position"]

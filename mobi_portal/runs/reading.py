@@ -24,11 +24,10 @@ from mobi_portal.errors import ConflictError
 from mobi_portal.labs.access import Caller
 from mobi_portal.labs.audit import audit
 from mobi_portal.runs import access
-from mobi_portal.runs.anonymity import Anonymizer
 from mobi_portal.runs.archive import Archive, Export
 from mobi_portal.runs.links import find_linked_publication
 from mobi_portal.runs.models import Result, Run, RunStep, StepState
-from mobi_portal.runs.table_use import without_names
+from mobi_portal.runs.table_use import GROUP_RESULTS, without_names
 from mobi_portal.storage import store
 from mobi_portal.studies.access import sees_any_signals
 
@@ -45,12 +44,7 @@ def open_stored(result: Result, format: str) -> IO[bytes]:
 def read_table(result: Result) -> pd.DataFrame:
     with open_stored(result, "tsv") as file:
         table = read_result_table(file, tuple(map(tuple, result.columns)))
-    if result.is_guarded:
-        table = without_names(table)
-    if result.is_anonymous:
-        labels = (one["participant"] for one in result.step.spec["unit"]["recordings"])
-        table = Anonymizer(labels).table(table, result.step.study_id)
-    return table
+    return without_names(table) if result.is_guarded else table
 
 
 def table_as_json(table: pd.DataFrame) -> dict[str, Any]:
@@ -98,8 +92,8 @@ def read_run(*, caller: Caller, run: Run) -> RunRecord:
     folders = {use.step.key: use.step.locate("") for use in uses}
     guarded = {
         (result.step.key, result.files["tsv"]): result
-        for result in visible.filter(step__participant="", kind=Kind.TABLE)
-        if result.is_guarded or result.is_anonymous
+        for result in visible.filter(name__in=GROUP_RESULTS, kind=Kind.TABLE)
+        if result.is_guarded
     }
 
     def open_file(key: str, name: str) -> IO[bytes]:
@@ -108,37 +102,15 @@ def read_run(*, caller: Caller, run: Run) -> RunRecord:
         return store.open(folders[key] + name)
 
     exclusions, notes = read_remarks(caller=caller, run=run)
-    steps = [_describe_visible(use, names) for use in uses]
-    if anonymizer := _find_anonymizer(caller, run):
-        steps = [anonymizer.step(step) for step in steps]
     return RunRecord(
         study=study_title(caller, run),
-        recipe=read_recipe(caller=caller, run=run),
-        steps=steps,
+        recipe=run.recipe,
+        steps=[_describe_visible(use, names) for use in uses],
         exclusions=exclusions,
         notes=notes,
-        methods=read_methods(caller=caller, run=run),
+        methods=run.methods,
         open_file=open_file,
     )
-
-
-def read_recipe(*, caller: Caller, run: Run) -> dict[str, Any]:
-    anonymizer = _find_anonymizer(caller, run)
-    return anonymizer.document(run.recipe) if anonymizer else run.recipe
-
-
-def read_methods(*, caller: Caller, run: Run) -> str:
-    """It may quote a setting that names someone, such as a filter."""
-    anonymizer = _find_anonymizer(caller, run)
-    return anonymizer.text(run.methods) if anonymizer else run.methods
-
-
-def _find_anonymizer(caller: Caller, run: Run) -> Anonymizer | None:
-    if access.sees_labels(caller, run):
-        return None
-    labels = run.steps.order_by().values_list("step__participant", flat=True).distinct()
-    left_out = (exclusion["participant"] for exclusion in run.exclusions)
-    return Anonymizer([*labels, *left_out, *run.recipe.get("exclude_participants", ())])
 
 
 def read_remarks(*, caller: Caller, run: Run) -> tuple[list[Exclusion], list[Notice]]:
@@ -164,8 +136,6 @@ def read_remarks(*, caller: Caller, run: Run) -> tuple[list[Exclusion], list[Not
             if exclusion.participant in own
         ]
         notes = [without_quotes(note) for note in notes if note.participant in own]
-        if anonymizer := _find_anonymizer(caller, run):
-            notes = [replace(note, text=anonymizer.text(note.text)) for note in notes]
         first.append(Notice(_describe_guarded(guarded), kind="withheld", severity=Severity.NOTE))
     return exclusions, [notice for notice in first if notice.text] + notes
 
@@ -174,9 +144,8 @@ def _describe_guarded(uses: list[RunStep]) -> str:
     if not (names := dict.fromkeys(use.name for use in uses if not use.step.participant)):
         return ""
     return (
-        f"These steps drew on an uploaded table, or test single people: {', '.join(names)}. Their "
-        "figures, other tables and warnings count as participants' results, so only their tests of "
-        "the group are shown."
+        f"These steps drew on an uploaded table: {', '.join(names)}. Their figures, other tables "
+        "and warnings count as participants' results, so only their tests of the group are shown."
     )
 
 

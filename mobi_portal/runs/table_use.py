@@ -57,19 +57,15 @@ class TableUse:
 
 def find_table_use(studies: Collection[UUID]) -> TableUse:
     use = TableUse()
-    supplied = [step for (step,) in _fetch_supplied(list(studies))]
-    for step in Step.objects.filter(id__in=supplied).defer("log", "outcome") if supplied else ():
+    if not (supplied := [step for (step,) in _fetch_supplied(list(studies))]):
+        return use
+    for step in Step.objects.filter(id__in=supplied).defer("log", "outcome"):
         if _never_opens_it(step):
             continue
         use.derived.add(step.id)
         prefix = "".join(step.participant.rpartition("+")[:2])
         if not all(file["path"].startswith(prefix) for file in step.spec["files"]):
             use.borrowing.add(step.id)
-    # A test of one person is theirs, also where its values come from a stage and not a table.
-    tests = Step.objects.filter(study__in=studies, stage="statistics").only("spec")
-    use.derived.update(step.id for step in tests if _singles_out(step.spec["settings"]))
-    if not use.derived:
-        return use
     newest = set(use.derived)
     while newest:
         edges = Step.inputs.through.objects.filter(to_step__in=newest)

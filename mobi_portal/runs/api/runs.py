@@ -89,7 +89,7 @@ class RankedWarningSerializer(serializers.Serializer):
 
 
 class RunDetailSerializer(RunSerializer):
-    recipe = serializers.SerializerMethodField()
+    recipe = serializers.DictField()
     seconds_left = serializers.SerializerMethodField()
     held_up = serializers.SerializerMethodField(help_text="Why it cannot go on, if it cannot.")
     exclusions = serializers.SerializerMethodField(help_text="Recordings and participants.")
@@ -107,10 +107,6 @@ class RunDetailSerializer(RunSerializer):
             *("seconds_left", "held_up", "exclusions", "warnings", "warning_records", "recipe"),
             "ranked_warnings",
         ]
-
-    @extend_schema_field(serializers.DictField())
-    def get_recipe(self, run: Run) -> Any:
-        return reading.read_recipe(caller=self.context["view"].caller, run=run)
 
     def get_seconds_left(self, run: Run) -> float | None:
         return progress.estimate_seconds_left(run)
@@ -224,8 +220,7 @@ class Runs(Collection):
     @extend_schema(**download_schema("md"))
     @action(detail=True)
     def methods(self, request: Request, pk: str) -> Any:
-        text = reading.read_methods(caller=self.caller, run=self.get_object())
-        return download(io.BytesIO(text.encode()), "methods.md", "md")
+        return download(io.BytesIO(self.get_object().methods.encode()), "methods.md", "md")
 
     @extend_schema(**download_schema("json", "tsv"))
     @action(detail=True)
