@@ -32,6 +32,8 @@ class Picture:
     study: Path | Callable[[Path], None] | None = None
     changes: Mapping[str, Any] = field(default_factory=dict)
     pattern: str | None = None
+    # The share of the figure's height that is shown, from the top.
+    height: float = 1.0
 
 
 _PICTURES = {
@@ -59,7 +61,7 @@ _PICTURES = {
     ),
     "heading-change": Picture("cluster_ersp_cluster-01.png"),
     "landmark-navigation": Picture("maze_paths.png"),
-    "spatial-theta": Picture("swaps_electrode.png"),
+    "spatial-theta": Picture("swaps_electrode.png", height=0.47),
     "walking-alpha": Picture("by_phase.png"),
 }
 
@@ -76,12 +78,12 @@ def run_recipe(recipe: str, picture: Picture, work: Path) -> None:
     )
 
 
-def shrink(figure: Path, out: Path) -> None:
+def shrink(figure: Path, out: Path, height: float) -> None:
     with Image.open(figure) as whole:
-        small = whole.convert("RGB")
+        small = whole.crop((0, 0, whole.width, round(height * whole.height))).convert("RGB")
     small.thumbnail(_LARGEST_PX, Image.Resampling.LANCZOS)
     # The default method favours common colours, and so falsifies the ends of a colour bar.
-    small.quantize(_N_COLOURS, Image.Quantize.MAXCOVERAGE).save(out, optimize=True)
+    small.quantize(_N_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1).save(out, optimize=True)
 
 
 def main() -> None:
@@ -95,7 +97,7 @@ def main() -> None:
         if not group.exists():
             run_recipe(recipe, picture, arguments.work)
         (figure,) = group.rglob(picture.figure)
-        shrink(figure, out)
+        shrink(figure, out, picture.height)
         print(f"{out.name}: {out.stat().st_size / 1000:.0f} kB")
 
 
