@@ -3,8 +3,10 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
@@ -12,14 +14,20 @@ from analysis.errors import InputError
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.execution import Executor, Job, Limits, StepError
 from analysis.pipeline.registry import all_stages
+from analysis.pipeline.results import Kind
 from analysis.pipeline.step import Outcome
 
 
 class _Undrawn(StepContext):
     figures: dict[str, Figure]
 
-    def save_figure(self, name: str, figure: Figure, **options: Any) -> None:
+    def save_figure(self, name: str, figure: Figure, *, item: str = "", **options: Any) -> None:
+        """A finding's figure is left as an empty file, so that its link can be followed."""
         self.figures[name] = figure
+        if any(finding.figure == (name, item) for finding in self.findings):
+            file = f"{name}_{len(self.results)}.png"
+            (self.folder / file).touch()
+            self._add(name, Kind.FIGURE, item, {"png": file})
 
 
 class InProcessExecutor(Executor):
@@ -54,3 +62,18 @@ class InProcessExecutor(Executor):
         seconds = time.process_time() - started
         self.cpu_s[stage.name] += seconds
         return step.to_outcome(seconds, {})
+
+
+def read_findings(out: Path) -> pd.DataFrame:
+    """Those of a results folder, once each primary test is seen to have one, with its figure."""
+    findings, tests = (
+        pd.read_csv(out / "group" / f"{name}.tsv", sep="\t", dtype=str, keep_default_na=False)
+        for name in ("findings", "tests")
+    )
+    tested, keys = findings[findings["n"] != ""], ["analysis", "source", "effect", "n"]
+    assert sorted(tested[keys].to_numpy().tolist()) == sorted(
+        tests.loc[tests["primary"] == "True", keys].to_numpy().tolist()
+    )
+    assert findings["n"].iloc[0]
+    assert all((out / path).is_file() for path in tested["figure"])
+    return findings

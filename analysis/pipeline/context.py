@@ -15,6 +15,7 @@ import pandas as pd
 from analysis.figures.caution import add_caution
 from analysis.figures.interactive import UnconvertibleError, convert_figure
 from analysis.figures.style import fixed_layout
+from analysis.pipeline.findings import Finding
 from analysis.pipeline.notices import OTHER, Notice, Severity
 from analysis.pipeline.results import Input, Kind, Output, Result, write_result_table
 from analysis.pipeline.step import Outcome
@@ -58,6 +59,9 @@ class StepContext:
     notices: list[Notice] = field(default_factory=list, init=False)
     # Printed on each figure that is saved while it is set.
     figure_caution: str = field(default="", init=False)
+    findings: list[Finding] = field(default_factory=list, init=False)
+    # By a figure's name and item: the caveats of the findings that it shows, to print on it too.
+    figure_caveats: dict[tuple[str, str], str] = field(default_factory=dict, init=False)
     _exclusions: list[tuple[str, ...]] = field(default_factory=list, init=False)
 
     @property
@@ -109,8 +113,9 @@ class StepContext:
         n_earlier = sum(result.name == name for result in self.results)
         is_wanted = interactive and n_earlier < _MOST_INTERACTIVE[self.unit.scope]
         with fixed_layout(figure):
-            if self.figure_caution:
-                add_caution(figure, self.figure_caution)
+            caveats = self.figure_caveats.get((name, item), "")
+            if caution := f"{self.figure_caution} {caveats}".strip():
+                add_caution(figure, caution)
                 caption = f"{caption} {self.figure_caution}".strip()
             figure.savefig(self.folder / files["png"], pil_kwargs={"compress_level": 3})
             # Before the SVG, which measures the texts anew at another resolution.
@@ -180,7 +185,8 @@ class StepContext:
     def to_outcome(self, seconds: float, versions: Mapping[str, str]) -> Outcome:
         """What the step gave, once it has finished."""
         results, warnings = tuple(self.results), tuple(self.warnings)
-        return Outcome(results, self.summary, warnings, seconds, versions, tuple(self.notices))
+        notices, findings = tuple(self.notices), tuple(self.findings)
+        return Outcome(results, self.summary, warnings, seconds, versions, notices, findings)
 
     def _add(
         self,

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from analysis.pipeline.findings import Finding
 from analysis.pipeline.notices import Notice
 from analysis.pipeline.results import Result
 from analysis.pipeline.study import SourceFile, Unit
@@ -71,6 +72,8 @@ class Outcome:
     versions: Mapping[str, str]
     # The warnings as records. A step of release 0.1.0 has only their texts.
     notices: tuple[Notice, ...] = ()
+    # One for each primary test, in the order in which they were run.
+    findings: tuple[Finding, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         return _OUTCOME.dump_python(self, mode="json")

@@ -10,7 +10,7 @@ from scipy import stats
 
 from analysis.errors import InputError
 from analysis.statistics import TestResult, kolmogorov_smirnov, spearman, welch_t_test
-from analysis.statistics.results import join_caveats
+from analysis.statistics.results import CONFIDENCE, join_caveats
 
 _EXACT_PARTICIPANTS = 8
 _TIE = 1e-12
@@ -50,7 +50,7 @@ def swap_permutation_test(
 
     Participants' signals are dealt out anew to the paths. On a log scale, a path or a signal
     that makes all its maps stronger by some factor adds the same to every deal. The test is
-    one-sided, and exact up to 8 people.
+    one-sided, and exact up to 8 people. The ratio's two-sided interval is the jackknife's.
     """
     n = len(strengths)
     if n < 2 or strengths.shape != (n, n) or not (strengths > 0).all():
@@ -66,7 +66,7 @@ def swap_permutation_test(
         drawn = np.random.default_rng(seed).permuted(np.tile(people, (n_permutations, 1)), axis=1)
         deals = np.vstack([people, drawn])
     own = logs.diagonal().mean()
-    ratio = math.exp(own - logs[~np.eye(n, dtype=bool)].mean())
+    ratio, margin = math.exp(_log_ratio(logs)), _jackknife_margin(logs)
     few = f"With {n} participants, p cannot fall below {1 / len(deals):.2g}." if n < 4 else ""
     return TestResult(
         test="permutation of participants, one-sided" + (" (exact)" if is_exact else ""),
@@ -75,8 +75,25 @@ def swap_permutation_test(
         n=n,
         effect_size=ratio,
         effect_size_kind="own / swapped strength",
+        estimate=ratio,
+        estimate_kind="ratio",
+        ci_low=ratio * math.exp(-margin),
+        ci_high=ratio * math.exp(margin),
+        smallest_p=1 / len(deals),
         caveat=few,
     )
+
+
+def _log_ratio(logs: np.ndarray) -> float:
+    return float(logs.diagonal().mean() - logs[~np.eye(len(logs), dtype=bool)].mean())
+
+
+def _jackknife_margin(logs: np.ndarray) -> float:
+    """Half the log ratio's interval, from leaving out each person's path and signal in turn."""
+    if (n := len(logs)) < 3:
+        return math.nan
+    partial = [_log_ratio(np.delete(np.delete(logs, who, 0), who, 1)) for who in range(n)]
+    return float(stats.t.isf((1 - CONFIDENCE) / 2, n - 1) * np.std(partial) * math.sqrt(n - 1))
 
 
 def compare_pixels(

@@ -8,11 +8,11 @@ import pandas as pd
 
 from analysis.statistics import (
     Correction,
-    correct_p_values,
     paired_randomization_test,
     randomization_anova,
     tabulate_tests,
 )
+from analysis.statistics.results import correct_families
 
 _MOST_UNEQUAL = 2.0
 _DETAILS = {"band": "str", "contrast": "str", "difference_db": float, "direction": "str"}
@@ -58,9 +58,7 @@ def compare_band_power(
     omnibus = pd.concat(anovas, ignore_index=True).assign(
         correction=correction, difference_db=np.nan, direction=""
     )
-    omnibus["p_corrected"] = omnibus.groupby("contrast")["p"].transform(
-        lambda p: correct_p_values(p, method=correction)
-    )
+    omnibus = correct_families(omnibus, "contrast", correction)
     return pd.concat([tests, omnibus[tests.columns]], ignore_index=True)
 
 

@@ -12,6 +12,7 @@ from analysis.spectral.participants import PerPerson, subtract_paired
 from analysis.statistics import TestResult, cluster_mass_test, pointwise_permutation_test
 from analysis.statistics.designs import Design
 from analysis.statistics.map_designs import Method, analyze_map_design
+from analysis.statistics.sign_flips import find_smallest_flip_p
 
 REGION_COLUMNS = ["start_s", "stop_s", "low_hz", "high_hz", "peak_s", "peak_hz", "peak_db", "p"]
 
@@ -30,6 +31,10 @@ class GroupMap:
     p: np.ndarray
     # Of the map as a whole. None with fewer than two participants.
     test: TestResult | None
+    # Each participant's map, unless it is an effect of a design.
+    people: np.ndarray | None = None
+    # What the map of a design's effect is of, if it has a sign: "patients - controls".
+    direction: str = ""
 
 
 def compare_ersps(
@@ -75,7 +80,7 @@ def compare_ersps(
             else:
                 p[:, tested_times], test = _test_points(values, n_permutations, seed)
             test = replace(test, effect=name if is_difference else f"{name} - {reference}")
-        maps.append(GroupMap(name, is_difference, len(stack), stack.mean(axis=0), p, test))
+        maps.append(GroupMap(name, is_difference, len(stack), stack.mean(axis=0), p, test, stack))
     return maps
 
 
@@ -92,7 +97,10 @@ def analyze_ersp_design(
         estimate[:, tested_times], p[:, tested_times] = effect.estimate, effect.p
         name = f"{effect.overall.effect}: {effect.estimate_kind}"
         overall = effect.overall
-        maps.append(GroupMap(name, effect.is_within, overall.n, estimate, p, overall))
+        direction = effect.estimate_kind if overall.df1 == 1 else ""
+        maps.append(
+            GroupMap(name, effect.is_within, overall.n, estimate, p, overall, direction=direction)
+        )
     return maps
 
 
@@ -147,6 +155,7 @@ def _test_points(
         df1=found.n - 1,
         p=float(np.nanmin(found.p_corrected)),
         n=found.n,
+        smallest_p=find_smallest_flip_p(found.n),
         caveat=found.caveat,
     )
     return found.p_corrected, overall

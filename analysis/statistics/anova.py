@@ -21,7 +21,7 @@ from analysis.statistics.linear_model import (
 from analysis.statistics.results import TestResult, join_caveats, tabulate_tests
 from analysis.statistics.tables import Cells, Factors, arrange_cells
 
-_NOT_SPHERICAL = (
+NOT_SPHERICAL = (
     "Sphericity is doubtful, so the uncorrected p can be too small: use the Greenhouse–Geisser one."
 )
 # Below this the uncorrected test can exceed its rate whether or not Mauchly's test notices.
@@ -73,7 +73,7 @@ def repeated_measures_anova(
     effects = list(fit_effects(cells, build_model(cells.groups)))
     rows = []
     for effect in effects:
-        doubt = "" if effect.spherical else _NOT_SPHERICAL
+        doubt = "" if effect.spherical else NOT_SPHERICAL
         rows.append(replace(effect.result, caveat=join_caveats(effect.result.caveat, doubt)))
     tests = tabulate_tests(rows)
     epsilon = np.array([effect.epsilon for effect in effects])

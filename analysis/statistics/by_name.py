@@ -15,7 +15,7 @@ from analysis.statistics.comparisons import (
     compare_cells,
     split_cells,
 )
-from analysis.statistics.corrections import Correction, correct_p_values
+from analysis.statistics.corrections import Correction
 from analysis.statistics.correlation import spearman
 from analysis.statistics.factorial import factorial_anova, tukey_hsd
 from analysis.statistics.independent import brown_forsythe, kolmogorov_smirnov, welch_t_test
@@ -23,7 +23,7 @@ from analysis.statistics.marginal_means import compare_marginal_means
 from analysis.statistics.mixed_models import fit_mixed_model
 from analysis.statistics.paired import paired_randomization_test, paired_t_test, wilcoxon
 from analysis.statistics.randomization import Exchange, randomization_anova
-from analysis.statistics.results import TestResult, join_caveats, tabulate_tests
+from analysis.statistics.results import TestResult, correct_families, join_caveats, tabulate_tests
 from analysis.statistics.tables import arrange_cells, tidy_rows
 
 TestName = Literal[
@@ -107,9 +107,8 @@ def correct_together(parts: Mapping[str, pd.DataFrame], plan: TestPlan) -> pd.Da
     tests = pd.concat([part.assign(source=name) for name, part in parts.items()], ignore_index=True)
     adjusted = plan.greenhouse_geisser and "p_gg" in tests
     by_effect = plan.test in (*ANOVAS, "mixed_model")
-    families = tests["p_gg" if adjusted else "p"].groupby(
-        tests["effect"] if by_effect else lambda _: 0
-    )
+    p, by = "p_gg" if adjusted else "p", tests["effect"] if by_effect else lambda _: 0
+    families = tests[p].groupby(by)
     names = [
         (["greenhouse_geisser"] if adjusted and epsilon < 1 else [])
         + ([plan.correction] if size > 1 and plan.correction != "none" else [])
@@ -117,9 +116,8 @@ def correct_together(parts: Mapping[str, pd.DataFrame], plan: TestPlan) -> pd.Da
             tests.get("epsilon", tests["n"]), families.transform("count"), strict=True
         )
     ]
-    return tests.assign(
-        p_corrected=families.transform(correct_p_values, method=plan.correction),
-        correction=[", ".join(applied) or "none" for applied in names],
+    return correct_families(tests, by, plan.correction, p).assign(
+        correction=[", ".join(applied) or "none" for applied in names]
     )
 
 

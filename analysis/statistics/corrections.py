@@ -48,6 +48,13 @@ def correct_p_values(p: ArrayLike, *, method: Correction = "fdr_bh") -> np.ndarr
     return corrected
 
 
+def correct_alone(smallest: np.ndarray, family: np.ndarray, *, method: Correction) -> np.ndarray:
+    """What each of these p values would be corrected to, were the rest of the `family` all 1."""
+    size = np.count_nonzero(~np.isnan(family))
+    factor = {"none": 1, "fdr_by": size * np.sum(1 / np.arange(1, size + 1))}.get(method, size)
+    return np.minimum(smallest * factor, 1)
+
+
 def _adjust_sorted(p: np.ndarray, method: Correction) -> np.ndarray:
     ranks = np.arange(1, p.size + 1)
     if method == "none":

@@ -54,6 +54,7 @@ def spearman(first: ArrayLike, second: ArrayLike) -> TestResult:
         estimate_kind="ρ",
         ci_low=low,
         ci_high=high,
+        smallest_p=2 / math.factorial(n) if n <= _EXACT_PAIRS else math.nan,
         caveat=missing,
     )
 

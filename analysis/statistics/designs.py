@@ -84,14 +84,10 @@ def analyze_design(
         seed=seed,
     )
     cells, model = design.fit(table, value)
-    values = cells.values.reshape(len(cells.values), -1)
     for row, effect in enumerate(list_effects(cells, model)):
         if effect.df == 1:
-            people, scores = model.estimators[effect.between][:, 0], values @ effect.contrasts[:, 0]
-            variance = np.sum(model.residuals(scores) ** 2) / model.error_df * np.sum(people**2)
-            margin = stats.t.isf((1 - CONFIDENCE) / 2, model.error_df) * np.sqrt(variance)
-            bounds = effect.scale * (people @ scores + np.array([0, -margin, margin]))
-            tests.loc[row, ["estimate", "ci_low", "ci_high"]] = bounds
+            bounds = estimate_effect(cells, model, effect)
+            tests.loc[row, ["estimate", "ci_low", "ci_high"]] = list(bounds)
             tests.loc[row, "estimate_kind"] = effect.direction
     return tests
 
@@ -106,6 +102,18 @@ class DesignEffect:
     # Where df is 1: what turns the orthonormal contrasts into a plain difference, and its words.
     scale: float
     direction: str
+
+
+def estimate_effect(
+    cells: Cells, model: FactorialModel, effect: DesignEffect
+) -> tuple[float, float, float]:
+    """An effect with one degree of freedom in the values' unit, and the ends of its interval."""
+    values = cells.values.reshape(len(cells.values), -1)
+    people, scores = model.estimators[effect.between][:, 0], values @ effect.contrasts[:, 0]
+    variance = np.sum(model.residuals(scores) ** 2) / model.error_df * np.sum(people**2)
+    margin = stats.t.isf((1 - CONFIDENCE) / 2, model.error_df) * np.sqrt(variance)
+    estimate, low, high = effect.scale * (people @ scores + np.array([0, -margin, margin]))
+    return float(estimate), float(low), float(high)
 
 
 def list_effects(cells: Cells, model: FactorialModel) -> Iterator[DesignEffect]:

@@ -6,10 +6,10 @@ from functools import partial
 import pandas as pd
 
 from analysis.statistics.comparisons import compare_cells
-from analysis.statistics.corrections import Correction, correct_p_values
+from analysis.statistics.corrections import Correction
 from analysis.statistics.paired import paired_randomization_test
 from analysis.statistics.randomization import Exchange, randomization_anova
-from analysis.statistics.results import tabulate_tests
+from analysis.statistics.results import correct_families, tabulate_tests
 
 
 def analyze_factors(
@@ -50,10 +50,8 @@ def analyze_factors(
     ]
     if simple:
         joined = pd.concat(simple, ignore_index=True)
-        corrected = correct_p_values(joined["p"].to_numpy(), method=correction)
-        families.append(
-            joined.assign(p_corrected=corrected, correction=correction, family="simple effects")
-        )
+        joined = correct_families(joined, lambda _: 0, correction)
+        families.append(joined.assign(correction=correction, family="simple effects"))
     if not trend:
         paired = partial(paired_randomization_test, n_permutations=n_permutations, seed=seed)
         designs = [list(factors), *([name] for name in followed if len(factors) > 1)]

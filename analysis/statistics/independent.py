@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special, stats
 
 from analysis.statistics.effect_sizes import describe_f_test
 from analysis.statistics.results import CONFIDENCE, TestResult, join_caveats
@@ -63,6 +63,7 @@ def kolmogorov_smirnov(first: ArrayLike, second: ArrayLike) -> TestResult:
         n=a.size + b.size,
         effect_size=float(result.statistic),
         effect_size_kind="largest gap between the distributions",
+        smallest_p=2 / special.comb(a.size + b.size, a.size),
         caveat=join_caveats(missing, "Ties make this test conservative." if tied else ""),
     )
 

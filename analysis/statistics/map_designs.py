@@ -98,7 +98,7 @@ def analyze_map_design(
                 estimate=float(estimate[peak.ravel()].mean()),
                 estimate_kind=f"{kind}, {where} (inflated by selection)",
             )
-        few = describe_smallest_p(find_smallest_p(model, effect.between, design.covariates))
+        smallest = find_smallest_p(model, effect.between, design.covariates)
         overall = replace(
             result,
             effect=effect.name,
@@ -106,7 +106,8 @@ def analyze_map_design(
             df1=effect.df,
             df2=df2,
             n=len(values),
-            caveat=join_caveats(cells.caveat, few, result.caveat),
+            smallest_p=smallest,
+            caveat=join_caveats(cells.caveat, describe_smallest_p(smallest), result.caveat),
         )
         estimate, p = (np.where(tested, a.ravel(), np.nan).reshape(shape) for a in (estimate, p))
         is_within = effect.name != ":".join(effect.between)

@@ -11,7 +11,13 @@ from scipy.sparse.csgraph import connected_components
 from analysis.errors import InputError
 from analysis.statistics.corrections import Correction, correct_p_values
 from analysis.statistics.results import TestResult, join_caveats
-from analysis.statistics.sign_flips import TIE, SignFlips, draw_sign_flips, small_sample_caveat
+from analysis.statistics.sign_flips import (
+    TIE,
+    SignFlips,
+    draw_sign_flips,
+    find_smallest_flip_p,
+    small_sample_caveat,
+)
 
 _BATCH_VALUES = 500_000
 EXTENT_CAVEAT = "A cluster's p says that the maps differ, not exactly where."
@@ -103,7 +109,7 @@ def cluster_mass_test(
     found, masses, _ = find_clusters(observed, threshold, n, neighbours)
     test = f"cluster-mass permutation ({flips.describe()})"
     labels, p = np.zeros(tested.shape, dtype=int), np.where(tested, 1.0, np.nan)
-    clusters = []
+    clusters, smallest = [], find_smallest_flip_p(n)
     for number, index in enumerate(np.argsort(-np.abs(masses), kind="stable"), start=1):
         inside = found[0] == index + 1
         means = maps[:, inside].mean(axis=1)
@@ -120,10 +126,13 @@ def cluster_mass_test(
                 effect_size_kind="Cohen's dz in the cluster (inflated by selection)",
                 estimate=float(means.mean()),
                 estimate_kind=_SELECTED,
+                smallest_p=smallest,
                 caveat=join_caveats(caveat, EXTENT_CAVEAT),
             )
         )
-    nothing = TestResult(test=test, statistic=0.0, df1=n - 1, p=1.0, n=n, caveat=caveat)
+    nothing = TestResult(
+        test=test, statistic=0.0, df1=n - 1, p=1.0, n=n, smallest_p=smallest, caveat=caveat
+    )
     t = np.where(tested, _to_t(observed[0], n), np.nan)
     return ClusterMassTest(t, p, labels, tuple(clusters), clusters[0] if clusters else nothing)
 
@@ -209,9 +218,9 @@ def find_clusters(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Labels from 1 over the whole batch; each label's mass; and the map that it lies in."""
     bar = threshold / np.sqrt(n - 1 + threshold**2)
-    labels, positive = _label(batch > bar, neighbours)
+    labels, positive = label_connected(batch > bar, neighbours)
     below = batch < -bar
-    lower, negative = _label(below, neighbours)
+    lower, negative = label_connected(below, neighbours)
     labels[below] = lower[below] + positive
     points = np.flatnonzero(labels)
     members = labels.ravel()[points] - 1
@@ -221,7 +230,7 @@ def find_clusters(
     return labels, masses, owners
 
 
-def _label(batch: np.ndarray, neighbours: np.ndarray | None) -> tuple[np.ndarray, int]:
+def label_connected(batch: np.ndarray, neighbours: np.ndarray | None) -> tuple[np.ndarray, int]:
     """The connected true points of each map, numbered from 1, and how many such sets there are."""
     touching = ndimage.generate_binary_structure(batch.ndim, 1)
     touching[[0, 2]] = False

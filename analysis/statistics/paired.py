@@ -8,7 +8,13 @@ from scipy import stats
 
 from analysis.statistics.results import CONFIDENCE, TestResult, join_caveats
 from analysis.statistics.samples import Alternative, check_alternative, complete_pairs
-from analysis.statistics.sign_flips import TIE, draw_sign_flips, orient, small_sample_caveat
+from analysis.statistics.sign_flips import (
+    TIE,
+    draw_sign_flips,
+    find_smallest_flip_p,
+    orient,
+    small_sample_caveat,
+)
 
 _EXACT_RANKS = 200
 
@@ -57,6 +63,7 @@ def paired_randomization_test(
         estimate_kind="mean difference",
         ci_low=low,
         ci_high=high,
+        smallest_p=find_smallest_flip_p(n, alternative),
         caveat=join_caveats(missing, flat, small_sample_caveat(n, alternative)),
     )
 
@@ -139,6 +146,7 @@ def wilcoxon(
         estimate_kind="Hodges–Lehmann difference",
         ci_low=low,
         ci_high=high,
+        smallest_p=find_smallest_flip_p(everyone.size, alternative),
         caveat=join_caveats(
             missing,
             f"{zeros} of {everyone.size} differences are zero and carry no rank." if zeros else "",

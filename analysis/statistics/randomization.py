@@ -108,7 +108,8 @@ def randomization_anova(
         )
         how = "exact" if exact else f"{n_permutations} permutations"
         p = reached / count if exact else (reached + 1) / (n_permutations + 1)
-        rows.append(replace(effect.result, test=f"randomization ANOVA ({how})", p=p, caveat=caveat))
+        test = f"randomization ANOVA ({how})"
+        rows.append(replace(effect.result, test=test, p=p, smallest_p=smallest, caveat=caveat))
     return tabulate_tests(rows)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.statistics.corrections import Correction, correct_p_values
+from analysis.statistics.corrections import Correction, correct_alone, correct_p_values
 
 CONFIDENCE = 0.95
 
@@ -36,6 +36,8 @@ class TestResult:
         ci_low: The lower end of the interval, in the unit of `estimate`.
         ci_high: Its upper end.
         correction: The correction for multiple comparisons.
+        smallest_p: The least `p_corrected` that so few participants allow, were the other tests of
+            the family null. It is NaN for a test that can give any p.
         caveat: What a reader must know before trusting this row.
     """
 
@@ -59,6 +61,7 @@ class TestResult:
     ci_low: float = math.nan
     ci_high: float = math.nan
     correction: str = ""
+    smallest_p: float = math.nan
     caveat: str = ""
 
 
@@ -87,7 +90,20 @@ def tabulate_tests(
         name: np.array([getattr(row, name) for row in rows], kind) for name, kind in _TYPES.items()
     }
     corrected = correct_p_values(columns["p"], method=correction)
+    columns["smallest_p"] = correct_alone(columns["smallest_p"], columns["p"], method=correction)
     return pd.DataFrame(columns | {"p_corrected": corrected, "correction": correction} | labels)
+
+
+def correct_families(
+    tests: pd.DataFrame, by: Any, method: Correction, p: str = "p"
+) -> pd.DataFrame:
+    """Uncorrected tests, with `p_corrected` and `smallest_p` corrected in each group of `by`."""
+    corrected = tests[p].to_numpy(float, copy=True)
+    smallest = tests["smallest_p"].to_numpy(float, copy=True)
+    for rows in tests.groupby(by).indices.values():
+        smallest[rows] = correct_alone(smallest[rows], corrected[rows], method=method)
+        corrected[rows] = correct_p_values(corrected[rows], method=method)
+    return tests.assign(p_corrected=corrected, smallest_p=smallest)
 
 
 def join_caveats(*caveats: str) -> str:

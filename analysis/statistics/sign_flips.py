@@ -46,6 +46,11 @@ def orient(statistic: np.ndarray, alternative: Alternative) -> np.ndarray:
     return statistic if alternative == "greater" else -statistic
 
 
+def find_smallest_flip_p(n: int, alternative: Alternative = "two-sided") -> float:
+    """The data, and for two sides their mirror image, are always among the 2ⁿ sign flips."""
+    return min((2 if alternative == "two-sided" else 1) * 0.5**n, 1.0)
+
+
 def small_sample_caveat(n: int, alternative: Alternative = "two-sided") -> str:
-    smallest = (2 if alternative == "two-sided" else 1) * 0.5**n
+    smallest = find_smallest_flip_p(n, alternative)
     return f"With n = {n} this test cannot give p below {smallest:.3g}." if smallest > 0.05 else ""

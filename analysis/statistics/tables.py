@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,10 @@ from analysis.wording import list_names
 
 Factors = str | Sequence[str]
 
+# In a test's caveat, up to the next sentence. A table may call people by a code or by their name.
+_LEFT_OUT = re.compile(
+    r"(?<=Left out for missing cells: )participant .*?\.(?= [A-Z][a-z']* [a-z]|$)", re.DOTALL
+)
 _MAX_CELLS = 2000
 
 
@@ -192,6 +197,11 @@ def arrange_cells(
             "Each participant's rows of one cell were averaged." if counts.max() > 1 else "",
         ),
     )
+
+
+def without_participants(caveat: str) -> str:
+    """The caveat of `arrange_cells`, among any others, without saying who was left out."""
+    return _LEFT_OUT.sub("some participants.", caveat)
 
 
 def _find_groups(rows: pd.DataFrame, participant: str, between: list[str]) -> pd.DataFrame:

@@ -7,8 +7,8 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 
 from frontend import forms
+from frontend.views.findings import Findings
 from frontend.views.page import Page
-from frontend.views.results import Results
 from frontend.views.runs import RunPage
 from mobi_portal.runs import access, publishing
 
@@ -43,7 +43,7 @@ class Downloads(RunPage):
         return self.done("The link no longer works.", "downloads", self.run.id)
 
 
-class Published(Results):
+class Published(Findings):
     public = True
 
     def load(self, **address: Any) -> None:

@@ -11,28 +11,9 @@ from analysis.pipeline.results import Kind
 from frontend.sections import Item, arrange
 from frontend.tables import view_table
 from frontend.views.page import find
-from frontend.views.runs import LivePage, RunPage, describe_progress
-from frontend.views.topics import list_participants
+from frontend.views.runs import RunPage
 from mobi_portal.runs import reading
 from mobi_portal.runs.models import Result
-
-
-class Results(LivePage):
-    """The group's results once the run has some, and until then its progress."""
-
-    template = "portal/results.html"
-
-    def context(self) -> dict[str, Any]:
-        if self.run.is_open:
-            return describe_progress(self)
-        record = reading.read_run(caller=self.caller, run=self.run)
-        # Later stages answer the question, so they come first.
-        sections = arrange(self, self.results.filter(step__participant=""))[::-1]
-        return (describe_progress(self) if not self.is_finished else {}) | {
-            "sections": sections,
-            "warnings": [w for w in record.ranked_warnings() if w.cure.kind != "run-notice"],
-            "participants": [] if sections else list_participants(self),
-        }
 
 
 class OneResult(RunPage):

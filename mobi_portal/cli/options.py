@@ -1,7 +1,9 @@
 """What `analyze` and `submit` share: their options, their progress bar and their ending."""
 
 import contextlib
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,10 @@ import click
 
 EXIT_CODES = {"succeeded": 0, "failed": 1, "cancelled": 1, "partial": 3}
 EXIT_HELP = "Exits with 0 if all went well, 3 if it went on without someone who failed, else 1."
+_PLAIN_SIGNS = {
+    **{"−": "-", "–": "-", "±": "+/-", "×": "x", "µ": "u", "ρ": "rho", "η": "eta", "β": "beta"},
+    **{"²": "^2", "°": " deg", "“": '"', "”": '"'},
+}
 _MAX_WARNINGS = 25
 
 
@@ -63,6 +69,24 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int, str], None]]:
                 click.echo(f"{done}/{total} {unit} {activity}".rstrip(), err=True)
 
         yield show
+
+
+def show_findings(text: str) -> None:
+    """A terminal gets whole words on each line. A log or a pipe gets a line for each finding."""
+    lines = text.splitlines()
+    if sys.stdout.isatty():
+        width = min(shutil.get_terminal_size().columns, 100)
+        lines = [textwrap.fill(line, width, subsequent_indent="  ") for line in lines]
+    # Not every console's encoding has ρ or η².
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "\n".join(["", *lines, ""])
+    click.echo(text if encoding.lower() == "utf-8" else _as_ascii(text))
+
+
+def _as_ascii(text: str) -> str:
+    for sign, plain in _PLAIN_SIGNS.items():
+        text = text.replace(sign, plain)
+    return text.encode("ascii", "replace").decode()
 
 
 def show_warnings(warnings: Sequence[str]) -> None:

@@ -43,6 +43,7 @@ def analyze(
     from analysis.pipeline.local import analyze_folder
     from analysis.pipeline.local.cache import StepCache, default_cache_folder
     from analysis.pipeline.notices import Notice
+    from analysis.pipeline.reporting.findings import read_findings
     from analysis.pipeline.reporting.ranking import rank_warnings
 
     printer = WarningPrinter()
@@ -61,6 +62,7 @@ def analyze(
             click.echo(f"The log of {step.name} for {step.spec.unit.folder}: {log}", err=True)
     reused = sum(bool(s.outcome) and s.key not in run.computed for s in run.record.steps)
     click.echo(f"Steps: {len(run.computed)} computed, {reused} reused. Kept in {cache_dir}")
+    options.show_findings(read_findings(run.record).to_text())
     click.echo(f"Run {run.verdict}. Open {out / 'report.html'}")
     sys.exit(options.EXIT_CODES[run.verdict])
 

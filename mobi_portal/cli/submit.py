@@ -135,6 +135,8 @@ def _follow(client: "Client", run_id: str, out: Path | None, printer: WarningPri
     computed = steps["total"] - steps["reused"] - steps["failed"]
     if run["state"] != "cancelled":
         click.echo(f"Steps: {computed} computed, {steps['reused']} reused.")
+    if run["state"] in ("succeeded", "partial"):
+        options.show_findings(client.get(f"runs/{run_id}/findings")["text"])
     if out:
         client.download_results(run_id, out)
     click.echo(f"Run {run['state']}." + (f" Open {out / 'report.html'}" if out else ""))

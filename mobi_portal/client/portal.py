@@ -138,6 +138,13 @@ class Client(Connection):
             pause = min(1.3 * pause, _LONGEST_POLL_S)
         return found
 
+    def read_findings(self, run: str) -> Any:
+        """A row for each primary test of a run that has ended, as a pandas DataFrame."""
+        import pandas as pd
+
+        found = self.get(f"runs/{run}/findings")
+        return pd.DataFrame(found["rows"], columns=found["columns"])
+
     def read_table(self, run: str, name: str, *, participant: str | None = None) -> Any:
         """A group table, or a participant's, as a pandas DataFrame.
 
@@ -145,6 +152,8 @@ class Client(Connection):
         """
         import pandas as pd
 
+        if name == "findings" and not participant:
+            return self.read_findings(run)
         whose = {"participant": participant} if participant else {"scope": "group"}
         results = [*self.list("results", run=run, kind="table", **whose)]
         parts = [result for result in results if result["name"] == name]

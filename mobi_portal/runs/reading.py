@@ -16,6 +16,7 @@ from analysis.pipeline.notices import Notice, Severity
 from analysis.pipeline.planning import Exclusion
 from analysis.pipeline.planning.cautions import without_quotes
 from analysis.pipeline.reporting.export.cleaned_study import NothingToExportError
+from analysis.pipeline.reporting.findings import read_findings, tabulate_findings
 from analysis.pipeline.reporting.record import RunRecord, StepRecord, is_detected_events
 from analysis.pipeline.reporting.report import write_report
 from analysis.pipeline.results import Kind, export_table, read_result_table
@@ -27,7 +28,7 @@ from mobi_portal.runs import access
 from mobi_portal.runs.archive import Archive, Export
 from mobi_portal.runs.links import find_linked_publication
 from mobi_portal.runs.models import Result, Run, RunStep, StepState
-from mobi_portal.runs.table_use import GROUP_RESULTS, without_names
+from mobi_portal.runs.table_use import GROUP_RESULTS, guard_findings, without_names
 from mobi_portal.storage import store
 from mobi_portal.studies.access import sees_any_signals
 
@@ -171,6 +172,17 @@ def export_exclusions(*, caller: Caller, run: Run, format: str) -> IO[bytes]:
     return format_table(table, format)
 
 
+def export_findings(*, caller: Caller, run: Run, format: str) -> IO[bytes]:
+    """As JSON, the table comes with the sentence that sums it up, and the text for a terminal."""
+    record = _read_for_export(caller, run, "table of findings")
+    findings = read_findings(record)
+    table = tabulate_findings(record, findings)
+    if format == "tsv":
+        return format_table(table, format)
+    answer = {"summary": findings.summary, "text": findings.to_text(), **table_as_json(table)}
+    return io.BytesIO(json.dumps(answer).encode())
+
+
 def export_archive(*, caller: Caller, run: Run) -> Archive:
     record = _read_for_export(caller, run, "archive")
     # Once the answer has begun, it can only break off.
@@ -224,7 +236,14 @@ def _describe_visible(use: RunStep, names: set[tuple[UUID, str]]) -> StepRecord:
     if not use.is_guarded:
         return replace(step, outcome=outcome)
     # Made anew, so that a field that outcomes gain is left out too.
-    bare = outcome and Outcome(outcome.results, {}, (), outcome.seconds, outcome.versions)
+    bare = outcome and Outcome(
+        outcome.results,
+        {},
+        (),
+        outcome.seconds,
+        outcome.versions,
+        findings=guard_findings(step, outcome),
+    )
     return replace(
         step, spec=replace(step.spec, files=(), facts={}), outcome=bare, error=use.shown_error
     )

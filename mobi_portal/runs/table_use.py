@@ -4,33 +4,33 @@ It is read from what each step was supplied and from its inputs, and no stage de
 So it holds for steps of any release, and a new stage is guarded unless an exception is made here.
 """
 
-import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from uuid import UUID
 
 import pandas as pd
 
+from analysis.pipeline.findings import Answer, Finding
 from analysis.pipeline.inputs.tables import SITE
+from analysis.pipeline.reporting.record import StepRecord
+from analysis.pipeline.step import Outcome
 from analysis.pipeline.study import Scope
 from analysis.recordings import find_participant_column
 from analysis.recordings.tables import column_key
 from analysis.statistics.filters import parse_filter
+from analysis.statistics.tables import without_participants
 from mobi_portal.prepared import prepare
 from mobi_portal.runs.models import Result, Step
 
 # Of all that a group step makes from a table, only these results are the group's. Even a mean is
 # one person's value where a cell has one member.
 GROUP_RESULTS = ("tests",)
+_LAB_ONLY = "The study's lab can see why."
 # Their files are a participant's own recording, and a floor plan.
 _READ_NO_TABLE_OF_PEOPLE = ("import", "maze")
 # A spec is stored as text, in which this begins a list of files that is not empty.
 _HAS_FILES = '"files": [{'
-# In a test's caveat, up to the next sentence. A table may call people by a code or by their name.
-_LEFT_OUT = re.compile(
-    r"(?<=Left out for missing cells: )participant .*?\.(?= [A-Z][a-z']* [a-z]|$)", re.DOTALL
-)
 _fetch_supplied = prepare(
     lambda studies: (
         Step.objects.filter(study__in=studies, spec__contains=_HAS_FILES)
@@ -80,7 +80,22 @@ def without_names(tests: pd.DataFrame) -> pd.DataFrame:
     """A table of tests whose caveats do not say who was left out."""
     if "caveat" not in tests or not pd.api.types.is_string_dtype(tests["caveat"]):
         return tests
-    return tests.assign(caveat=[_LEFT_OUT.sub("some participants.", c) for c in tests["caveat"]])
+    return tests.assign(caveat=[without_participants(own) for own in tests["caveat"]])
+
+
+def guard_findings(step: StepRecord, visible: Outcome) -> tuple[Finding, ...]:
+    """A guarded step's findings go wherever its tests do. Why one was not run may quote a row."""
+    findings = step.outcome.findings if step.outcome else ()
+    if any(result.name in GROUP_RESULTS for result in visible.results):
+        return tuple(
+            replace(own, caveat=_LAB_ONLY) if own.answer is Answer.NOT_TESTED else own
+            for own in findings
+        )
+    if not findings:
+        return ()
+    sentence = f"The primary tests of {step.name} are not shown."
+    rank = min(own.rank for own in findings)
+    return (Finding(sentence=sentence, answer=Answer.WITHHELD, caveat=_LAB_ONLY, rank=rank),)
 
 
 def _never_opens_it(step: Step) -> bool:

@@ -6,6 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from tests.in_process import read_findings
 from tests.portal import mobi
 
 pytestmark = pytest.mark.slow
@@ -63,12 +64,18 @@ def test_occipital_alpha_is_higher_with_eyes_closed(results):
     assert (by_condition["closed"] - by_condition["open"]).mean() > 0
     tests = read(results / "group/tests.tsv").query(f"source == {roi.cluster} & band == 'alpha'")
     assert tests["p"].item() < 0.05
+    difference = (by_condition["closed"] - by_condition["open"]).mean()
+    first = read_findings(results).iloc[0]
+    assert first["finding"].startswith("Alpha power (8–12 Hz) in the occipital cluster was ")
+    assert "dB higher in closed than in open" in first["finding"]
+    assert abs(float(first["estimate"])) == pytest.approx(difference)
 
 
 def test_submitting_again_uploads_nothing_and_computes_nothing(results, submit, recordings, portal):
     done = submit(recordings, "Eyes", RECIPE, "--wait")
     assert "Files: 0 uploaded, 20 already there" in done.stdout
     assert "Steps: 0 computed" in done.stdout
+    assert read_findings(results)["finding"].iloc[0] in done.stdout
     assert {step["reused"] for step in latest_steps(portal)} == {True}
 
 
@@ -98,6 +105,7 @@ def test_a_local_run_gives_the_same_files_and_both_go_on_without_a_corrupt_one(
     assert "Files: 1 uploaded" in remote.stdout
     for done in (remote, local):
         assert done.returncode == 3, done.stderr
+        assert read_findings(tmp_path / "local")["finding"].iloc[0] in done.stdout
         assert "Left out sub-11_task-open: sub-11_task-open_eeg.edf" in done.stderr
 
     def files(out):

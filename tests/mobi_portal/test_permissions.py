@@ -194,6 +194,7 @@ ROWS = [
     shown("runs/{run}/report", STUDY, ["link"]),
     shown("runs/{run}/methods", STUDY, ["link"]),
     shown("runs/{run}/exclusions", STUDY, ["link"]),
+    shown("runs/{run}/findings", STUDY, ["link"]),
     shown("runs/{run}/archive", STUDY, ["link"]),
     # The stand-in stages leave nothing to export. test_export.py has the answers with content.
     get("runs/{run}/export?format=bids", SIGNALS | {"contributor"}, STUDY, status=409),

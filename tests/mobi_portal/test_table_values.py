@@ -22,6 +22,7 @@ AGES = [7731, 7742, 7753, 7764, 7775, 7786]
 SCORES = [8812, 8845, 8823, 8867, 8856, 998877]
 PLANTED = re.compile(rf"(?<![\w.+/-])({'|'.join(map(str, AGES + SCORES))})(?![\w+/-])".encode())
 CORRELATION = {"table": "memory", "test": "spearman", "value": "score", "covariates": ["age"]}
+CORRELATION |= {"primary": [{"effect": "*"}]}
 
 
 def run_on_table(world, text, *stages):
@@ -50,7 +51,8 @@ def names_in(api, run):
 
 
 def all_bytes(api, run):
-    paths = [f"runs/{run.id}{end}" for end in ("", "/report", "/methods", "/exclusions")]
+    ends = ("", "/findings", "/report", "/methods", "/exclusions")
+    paths = [f"runs/{run.id}{end}" for end in ends]
     bodies = [api.send("GET", path).body for path in paths]
     bodies += [api.send("GET", name, run=run.id).body for name in ("results", "steps")]
     for step in run.steps.all():
@@ -78,6 +80,10 @@ def test_a_correlation_gives_readers_and_contributors_its_test_and_no_ones_value
         assert row["effect_size"] == pytest.approx(1 - 6 * 4 / (5 * 24))
         files = unzip(api, run)
         assert "group/tests.tsv" in files
+        (finding,) = api.get(f"runs/{run.id}/findings")["rows"]
+        assert "Spearman's ρ was 0.8" in finding["finding"]
+        assert finding["finding"] in files["group/findings.tsv"].decode()
+        assert not finding["figure"]
         assert not [name for name in files if name.endswith((".png", ".svg"))]
         assert b"base64" not in files["report.html"]
         assert "uploaded table" in api.get(f"runs/{run.id}")["warnings"][0]
@@ -119,7 +125,22 @@ def test_tests_that_are_each_of_one_participant_are_not_the_groups(world):
     text = "\n".join(["subject,trial,age,score", *rows])
     run = run_on_table(world, text, {"stage": "statistics", "settings": settings})
     assert "tests" in names_in(world.api("owner"), run)
-    assert names_in(publish(world, run), run) == set()
+    reader = publish(world, run)
+    assert names_in(reader, run) == set()
+    (finding,) = reader.get(f"runs/{run.id}/findings")["rows"]
+    assert (finding["answer"], finding["source"], finding["estimate"]) == ("withheld", "", None)
+
+
+def test_why_a_split_was_not_tested_is_kept_from_readers(world):
+    rows = [f"p{n},a,{'xy'[n % 2]},{n * n}" for n in range(6)] + ["Ada,b,x,1", "Ada,b,y,2"]
+    settings = {"table": "memory", "value": "score", "between": ["arm"], "split_by": ["part"]}
+    stage = {"stage": "statistics", "settings": settings | {"primary": [{"effect": "*"}]}}
+    run = run_on_table(world, "\n".join(["participant,part,arm,score", *rows]), stage)
+    assert "Ada" in world.api("owner").get(f"runs/{run.id}/findings")["rows"][1]["caveat"]
+    reader = publish(world, run)
+    answers = [row["answer"] for row in reader.get(f"runs/{run.id}/findings")["rows"]]
+    assert answers == ["not found", "not tested"]
+    assert not re.search(rb"\bAda\b", all_bytes(reader, run))
 
 
 @pytest.mark.parametrize("supplied", ["pool", "decompose"])
@@ -225,11 +246,13 @@ def test_the_publishing_page_leads_to_a_preview_that_holds_on_every_tab(world):
     browser = client_of(world, "owner")
     page = browser.get(f"/runs/{run.id}/downloads").text
     address, link = re.search(r'href="(\S+link=(\S+))">See it as a reader will', page).groups()
-    assert "answer-alpha-01" in browser.get(f"/runs/{run.id}").text
+    table = f"/runs/{run.id}/results?stage=pool"
+    assert "answer-alpha-01" in browser.get(table).text
+    assert "answer-alpha-01" not in browser.get(f"{table}&link={quote(link)}").text
     preview = browser.get(address).text
     assert "answer-alpha-01" not in preview
     tabs = re.findall(r'href="(\S+)"', preview.partition('class="tabs"')[2].partition("</nav>")[0])
-    assert len(tabs) == 3
+    assert len(tabs) == 4
     for tab in [*tabs, f"/runs/{run.id}/downloads?link={quote(link)}"]:
         assert "This is a preview" in browser.get(tab).text
 

@@ -1,6 +1,7 @@
 """The design that a user can give to any measure: contrasts, factors, groups and covariates."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -10,6 +11,7 @@ from analysis.errors import InputError
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import FEW_PERMUTATIONS, Judge
 from analysis.pipeline.inputs.setting_types import Texts
+from analysis.pipeline.inputs.subjects import Values
 from analysis.pipeline.inputs.tables import (
     PARTICIPANTS,
     SITE,
@@ -22,9 +24,10 @@ from analysis.pipeline.inputs.tables import (
 from analysis.pipeline.inputs.tests import PrimarySettings, SettingError, TestCollector
 from analysis.pipeline.stage import Supply, SupplyRequest, setting
 from analysis.pipeline.study import Study
-from analysis.statistics import Correction, correct_p_values
+from analysis.statistics import Correction
 from analysis.statistics.cell_means import list_incomplete
 from analysis.statistics.designs import Design, analyze_design, choose_factors, find_repeated
+from analysis.statistics.results import correct_families
 from analysis.statistics.tables import read_numbers
 from analysis.wording import list_names, suggest
 
@@ -211,10 +214,14 @@ class DesignCollector(TestCollector):
         if not (always or self._design.has_design) or rows.empty:
             return None
 
+        tested: dict[Any, Values] = {}
+
         def test(rows: pd.DataFrame, n_permutations: int = FEW_PERMUTATIONS) -> pd.DataFrame:
             parts = {}
             for level, own in rows.groupby(each, sort=False) if each else [("", rows)]:
                 table, design = self.arrange(own, conditions, factors)
+                # Later calls test the values less their artifact, which are not the finding.
+                tested.setdefault(level, Values(table.assign(_value=own[value]), "_value", design))
                 parts[level] = analyze_design(
                     table.assign(_value=own[value]),
                     design,
@@ -227,11 +234,17 @@ class DesignCollector(TestCollector):
 
         with self.attempt(f"{analysis}, full design", source) as add:
             tests = test(rows, n_permutations)
+            declared = self._subjects.get((f"{analysis}, full design", source))
+            subjects = declared or self._subjects.get((analysis, source), ())
+            self.declare(
+                f"{analysis}, full design",
+                source,
+                *(replace(own, values=tested.get(own.label if each else "")) for own in subjects),
+            )
             is_between = [not {*e.split(":")}.isdisjoint(self._attributes) for e in tests["effect"]]
             if each:
-                levels, by_effect = tests.index.get_level_values(0), tests.groupby("effect")["p"]
-                tests = tests.assign(
-                    p_corrected=by_effect.transform(correct_p_values, method=correction),
+                levels = tests.index.get_level_values(0)
+                tests = correct_families(tests, "effect", correction).assign(
                     correction=correction,
                     effect=levels.astype(str) + ": " + tests["effect"].to_numpy(),
                 )

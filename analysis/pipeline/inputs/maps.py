@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from analysis.motion_artifact.verdicts import Verdict
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.designs import CONTRASTS, DesignCollector, DesignSettings
 from analysis.pipeline.inputs.sources import Source
+from analysis.pipeline.inputs.subjects import MapDetail, Subject
 from analysis.pipeline.stage import setting
 from analysis.spectral.ersp_tests import GroupMap, analyze_ersp_design, compare_ersps
 from analysis.spectral.participants import PerPerson, tabulate_people
 from analysis.statistics import Correction, tabulate_tests
 from analysis.statistics.corrections import CORRECTION_NAMES
 from analysis.statistics.map_designs import Method
+from analysis.statistics.map_regions import find_typical_margin, list_regions
 
 MARIS_2007 = (
     "Maris E, Oostenveld R (2007). Nonparametric statistical testing of EEG- and MEG-data. "
@@ -65,6 +68,10 @@ class MapPlan:
     design: pd.DataFrame
     contrasts: Sequence[tuple[str, str]]
     tested_times: np.ndarray
+    # What the maps are of. Its place and its figure's item are each source's.
+    subject: Subject
+    # If conditions are tested on another scale than their differences: that one's subject.
+    level_subject: Subject | None = None
     # If the first axis holds channels: the pairs of them that touch.
     neighbours: np.ndarray | None = None
     # Further columns of a map's test.
@@ -100,11 +107,26 @@ class MapCollector(DesignCollector):
             conditions, contrasts=plan.contrasts, compared=compared, reference=plan.zero, **options
         )
         families = [[m for m in maps if m.is_difference == kind] for kind in (False, True)]
-        for family in families:
+        levels, differences = (
+            source.locate(own) for own in (plan.level_subject or plan.subject, plan.subject)
+        )
+        for family, subject, zero in zip(
+            families, (levels, differences), (plan.zero, ""), strict=True
+        ):
             table = _tabulate(family, plan, "holm")
-            self.add(table, artifact=check(family), analysis=plan.analysis, source=source.name)
+            self.declare(plan.analysis, source.name, subject)
+            self.add(
+                table,
+                artifact=check(family),
+                zero=zero,
+                details=partial(self._describe, plan, family, table),
+                analysis=plan.analysis,
+                source=source.name,
+            )
         for name in (m.name for m in maps if not m.test):
             self._step.exclude("test", f"{source.item}: {name}", "It has one participant.")
+        if not any(m.test for m in maps):
+            self.add_untested(plan.analysis, source.name, "It has one participant.")
         if paired := [m.n for m in maps if m.test]:
             self.sizes[source] = min(paired)
         if self._maps.has_design:
@@ -113,7 +135,10 @@ class MapCollector(DesignCollector):
                 table, design = self.arrange(rows, plan.design)
                 effects = analyze_ersp_design(stacked, table, design, **options)
                 self.note_tested(design)
-                add(_tabulate(effects, plan, "none"), artifact=check(effects))
+                table = _tabulate(effects, plan, "none")
+                self.declare(f"{plan.analysis}, full design", source.name, differences)
+                details = partial(self._describe, plan, effects, table)
+                add(table, artifact=check(effects), details=details)
                 families += [[effect] for effect in effects]
         return families
 
@@ -132,6 +157,22 @@ class MapCollector(DesignCollector):
     def save(self) -> pd.DataFrame | None:
         self.warn_of_small_samples(self.sizes, self._maps.alpha)
         return super().save()
+
+    def _describe(
+        self, plan: MapPlan, maps: Sequence[GroupMap], tests: pd.DataFrame, at: int
+    ) -> MapDetail:
+        own, row = [m for m in maps if m.test][at], tests.iloc[at]
+        # Each region must pass the correction over the maps, as the strongest has.
+        alpha = self.alpha * row["p"] / row["p_corrected"]
+        people, tested = own.people, np.isfinite(own.p)
+        return MapDetail(
+            regions=list_regions(
+                own.mean_db, own.p, alpha=alpha, people=people, neighbours=plan.neighbours
+            ),
+            margin=np.nan if people is None else find_typical_margin(people, tested),
+            direction=own.direction,
+            is_of_design=people is None,
+        )
 
     def _options(self, plan: MapPlan) -> dict[str, Any]:
         return {

@@ -9,6 +9,7 @@ import pandas as pd
 
 from analysis.evoked.group import find_common_signs, resample_waves
 from analysis.pipeline.inputs.sources import Measured, Source, placement_of
+from analysis.pipeline.inputs.subjects import Subject
 from analysis.pipeline.inputs.tests import PrimarySettings, TestCollector
 from analysis.pipeline.inputs.weights import Measure
 from analysis.pipeline.results import Input
@@ -83,6 +84,13 @@ def name_trials(trials: pd.DataFrame) -> dict[str, np.ndarray]:
     }
 
 
+def describe_erp(subject: Subject, *, of_channels: bool) -> Subject:
+    """A subject that is an ERP's amplitude."""
+    sign = "A component's polarity is a convention: its scalp map was made to peak positively."
+    words = ("more positive", "more negative")
+    return replace(subject, unit="µV", words=words, caveat="" if of_channels else sign)
+
+
 def read_erp_times(measured: Measured) -> np.ndarray:
     """The time axis of the lowest sampling rate."""
     return min((found.array("times") for found in measured.inputs.values()), key=len)
@@ -117,7 +125,7 @@ def read_scalp_erps(measured: Measured, channels: Source, times: np.ndarray) -> 
 
 
 def caution_inseparable(tests: TestCollector, measured: Measured) -> None:
-    """Add a caveat to the tests so far, if anyone's regression was ill-posed."""
+    """Add a caveat to the tests to come, if anyone's regression was ill-posed."""
     if any(found.array("is_inseparable") for found in measured.inputs.values()):
         tests.add_caveat("In some participants the regression could not separate a response.", "*")
 

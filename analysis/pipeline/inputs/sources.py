@@ -1,19 +1,22 @@
 """Whose signal, for the group: clusters, channels, or a selection of each person's components."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from analysis.clustering.naming import UNNAMED_ROI
 from analysis.errors import InputError
 from analysis.pipeline.context import StepContext
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Subject
 from analysis.pipeline.inputs.weights import Measure
 from analysis.pipeline.results import Input
 from analysis.pipeline.stage import Settings, setting
 from analysis.spectral.participants import Contribution, PerPerson
+from analysis.statistics.results import join_caveats
 
 SourceKind = Literal["clusters", "channels", "alpha_components", "parietal_components"]
 ClusterChoice = Literal["all", "kept", "roi"]
@@ -51,6 +54,18 @@ class Source:
     title: str
     # Each placement's components by number, or its channel by name.
     members: Mapping[Placement, Sequence[int | str]] = field(hash=False)
+    # As in a sentence: "at Cz", or "in the occipital cluster".
+    place: str = ""
+    # What a reader of any finding about it must know.
+    caveat: str = ""
+
+    def locate(self, subject: Subject) -> Subject:
+        """The subject in this source. A figure whose item is OWN_ITEM gets the source's."""
+        figure = subject.figure
+        if figure and figure[1] == OWN_ITEM:
+            figure = figure[0], self.item
+        caveat = join_caveats(self.caveat, subject.caveat)
+        return replace(subject, place=self.place, figure=figure, caveat=caveat)
 
     def __str__(self) -> str:
         return f"cluster {self.name}" if self.item.startswith("cluster-") else self.name
@@ -116,7 +131,10 @@ class Measured:
         for placement, names in self._rows.items():
             for name in names:
                 members[name][placement] = [name]
-        return [Source(name, name, f"Channel {name}", own) for name, own in members.items()]
+        return [
+            Source(name, name, f"Channel {name}", own, f"at {name}")
+            for name, own in members.items()
+        ]
 
     def gather(
         self, source: Source, name: str, *, where_saved: bool = False
@@ -165,8 +183,25 @@ def read_clusters(
         else:
             detail = f"{cluster['name']} components"
         title = f"Cluster {number} ({detail})"
-        sources.append(Source(str(number), f"cluster-{number:02d}", title, dict(members)))
+        item = f"cluster-{number:02d}"
+        sources.append(Source(str(number), item, title, dict(members), *_introduce(cluster)))
     return sources
+
+
+def _introduce(cluster: Mapping[Hashable, Any]) -> tuple[str, str]:
+    """A cluster's place in a sentence, and its caveat."""
+    few = "" if cluster["kept"] else "The cluster holds too few people to stand for the group."
+    if cluster["kind"] != "brain":
+        return f"in the cluster of {cluster['name']} components", few
+    if not cluster["is_roi"]:
+        return f"in the cluster “{cluster.get('name', cluster['cluster'])}”", few
+    roi = "region of interest" if cluster["roi"] == UNNAMED_ROI else f"{cluster['roi']} region"
+    if cluster.get("far_from_roi"):
+        far = "The cluster lies far from its region of interest, so it may be another source."
+        return f"in the cluster nearest the {roi}", join_caveats(far, few)
+    if cluster["roi"] == UNNAMED_ROI:
+        return f"in the cluster of the {roi}", few
+    return f"in the {cluster['roi']} cluster", few
 
 
 def warn_of_split_placements(
@@ -192,7 +227,8 @@ def _read_selection(step: StepContext, kind: str) -> list[Source]:
         if chosen := table.loc[table[_SELECTIONS[kind][0]], "component"].tolist():
             members[placement_of(found)] = chosen
     name = kind.replace("_", " ")
-    return [Source(name, name.replace(" ", "-"), name.capitalize(), members)] if members else []
+    source = Source(name, name.replace(" ", "-"), name.capitalize(), members, f"in the {name}")
+    return [source] if members else []
 
 
 def _read_design(found: Input) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +12,12 @@ import pandas as pd
 from analysis.errors import InputError
 from analysis.motion_artifact.verdicts import NOT_EEG, Verdict
 from analysis.pipeline.context import StepContext
+from analysis.pipeline.findings import Answer, Finding
 from analysis.pipeline.inputs.artifact_checks import VERDICT, read_run_verdict
+from analysis.pipeline.inputs.sentences import write_finding
 from analysis.pipeline.inputs.sources import Source, list_sizes
+from analysis.pipeline.inputs.stamps import FigureStamps
+from analysis.pipeline.inputs.subjects import MapDetail, Subject
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, setting
@@ -23,6 +28,10 @@ TESTS = Output("tests", Kind.TABLE, "Statistical tests")
 # In a step's summary: the sentence on its suspect tests, for the methods text.
 SUSPECTS = "suspect_tests"
 _NAMED = 6
+_ALPHA = 0.05
+NO_SUCH_TEST = (
+    "The study's data gave no such test. The warnings and the exclusions say what was lacking."
+)
 _WILDCARD = "A * stands for any text."
 
 
@@ -38,13 +47,17 @@ class TestChoice(Settings):
         "*", f"The source, such as a cluster's number. {_WILDCARD}", max_length=200
     )
     effect: str = setting("*", f"The effect. {_WILDCARD}", max_length=200)
+    rank: int = setting(
+        1, "Findings of a lower rank come first, whichever stage they are from.", ge=1, le=100
+    )
 
 
 class PrimarySettings(Settings):
     primary: tuple[TestChoice, ...] = setting(
         (),
         "The tests that the study exists to answer, as in [{source: 1, effect: 'alpha*'}]. They "
-        "are marked in the column `primary`. A post hoc test is never one.",
+        "are marked in the column `primary`, and are the run's findings. A post hoc test is never "
+        "one.",
         max_length=20,
     )
 
@@ -57,9 +70,18 @@ class TestCollector:
     def __init__(self, step: StepContext, settings: PrimarySettings) -> None:
         self._step, self._settings = step, settings
         self._tables: list[pd.DataFrame] = []
+        self._subjects: dict[tuple[str, str], Sequence[Subject]] = {}
+        self._caveats: list[tuple[str, Sequence[str]]] = []
+        self._stamps = FigureStamps()
+        # A stage may hold its tests to a stricter level, but no finding passes on a looser one.
+        self.alpha = min(getattr(settings, "alpha", _ALPHA), _ALPHA)
         self._suspects: list[tuple[Mapping[Hashable, Any], str]] = []
         # For rows that are given none. A stage that tests EEG or EOG uses the run's verdict.
         self.verdict = read_run_verdict(step).verdict if VERDICT in step.available else NOT_EEG
+
+    def declare(self, analysis: str, source: str, *subjects: Subject) -> None:
+        """Say what tests will be about, and which figure shows them, before they are added."""
+        self._subjects[analysis, source] = subjects
 
     def add(
         self,
@@ -68,29 +90,44 @@ class TestCollector:
         caveat: str = "",
         is_post_hoc: bool = False,
         artifact: Sequence[Verdict] | None = None,
+        zero: str = "",
+        details: Callable[[int], MapDetail] | None = None,
         **labels: str,
     ) -> pd.DataFrame:
         """`labels` fill whole columns, as in `analysis="band power"`. Returns the added rows.
 
-        Figures that are saved next carry the caution for the source of these rows.
+        `zero` is given if each row is of a condition against that reference, and `details` if the
+        rows are of maps. Figures that are saved next carry the caution for their source.
         """
         tests, verdicts = tests.assign(**labels), artifact or [self.verdict] * len(tests)
         caveats = [
-            join_caveats(verdict.reason, caveat, own)
-            for verdict, own in zip(verdicts, tests["caveat"], strict=True)
+            join_caveats(verdict.reason, caveat, own, *self._list_caveats(analysis))
+            for verdict, own, analysis in zip(
+                verdicts, tests["caveat"], tests["analysis"], strict=True
+            )
         ]
         tests["caveat"] = pd.array(caveats, dtype="str")
-        primary = [not is_post_hoc and self._is_primary(row) for row in tests.to_dict("records")]
+        ranks = [None if is_post_hoc else self._rank(row) for row in tests.to_dict("records")]
+        primary = [rank is not None for rank in ranks]
         after_caveat = list(tests).index("caveat") + 1
         tests.insert(after_caveat, "primary", pd.array(primary, dtype=bool))
         checks = pd.array([verdict.check for verdict in verdicts], dtype="str")
         tests.insert(after_caveat + 1, "artifact_check", checks)
         self._tables.append(tests)
-        self._suspects += [
-            (row, verdict.reason)
-            for row, verdict in zip(tests.to_dict("records"), verdicts, strict=True)
-            if verdict.reason
-        ]
+        rows = zip(tests.to_dict("records"), verdicts, ranks, strict=True)
+        for at, (row, verdict, rank) in enumerate(rows):
+            if verdict.reason:
+                self._suspects.append((row, verdict.reason))
+            if rank is None:
+                continue
+            subject, detail = self._find_subject(row), details(at) if details else None
+            finding = write_finding(
+                row, subject, alpha=self.alpha, zero=zero, detail=detail, order=self._step.order
+            )
+            self._step.findings.append(replace(finding, rank=rank))
+            if subject.figure and not subject.figure_has_caveats:
+                self._stamps.add(subject.figure, finding, said=verdict.reason)
+        self._step.figure_caveats |= self._stamps.write()
         if len(tests):
             self.caution_figures(source=tests["source"].iloc[0])
         return tests
@@ -115,10 +152,10 @@ class TestCollector:
         except SettingError:
             raise
         except InputError as error:
+            self.add_untested(analysis, source, str(error))
             self._step.exclude("test", what or f"{analysis}: {source}", str(error))
             is_primary = any(
-                fits_pattern(analysis, choice.analysis) and fits_pattern(source, choice.source)
-                for choice in self._settings.primary
+                _may_name(choice, analysis, source) for choice in self._settings.primary
             )
             # The full design only adds to a stage's paired tests, which stand without it.
             is_lost = is_primary and not analysis.endswith("full design")
@@ -130,12 +167,8 @@ class TestCollector:
             )
 
     def add_caveat(self, caveat: str, *analyses: str) -> None:
-        """For the tests so far whose analysis fits one of these patterns."""
-        for tests in self._tables:
-            tests["caveat"] = [
-                join_caveats(own, caveat) if any(fits_pattern(name, a) for a in analyses) else own
-                for name, own in zip(tests["analysis"], tests["caveat"], strict=True)
-            ]
+        """For the tests to come whose analysis fits one of these patterns."""
+        self._caveats.append((caveat, analyses))
 
     def warn_of_small_samples(
         self, sizes: Mapping[Source, int] | Mapping[str, int], alpha: float = 0.05
@@ -154,6 +187,11 @@ class TestCollector:
             )
 
     def save(self) -> pd.DataFrame | None:
+        for choice in self._settings.primary:
+            if not self._is_answered(choice):
+                self._step.findings.append(
+                    describe_untested(choice, self._step.stage_name, NO_SUCH_TEST)
+                )
         if not self._tables:
             return None
         tests = pd.concat([t for t in self._tables if len(t)] or self._tables, ignore_index=True)
@@ -177,13 +215,77 @@ class TestCollector:
             message = f"Primary tests are among the suspect ones. {_describe_suspects(primary)}"
             self._step.warn(message, kind="suspect-result", severity=Severity.SERIOUS)
 
-    def _is_primary(self, row: Mapping[Hashable, Any]) -> bool:
-        return any(
-            fits_pattern(row["analysis"], choice.analysis)
-            and fits_pattern(row["source"], choice.source)
-            and fits_pattern(row["effect"], choice.effect)
+    def _rank(self, row: Mapping[Hashable, Any]) -> int | None:
+        """None unless the test is primary."""
+        ranks = (
+            choice.rank
             for choice in self._settings.primary
+            if _may_name(choice, row["analysis"], row["source"])
+            and fits_pattern(row["effect"], choice.effect)
         )
+        return min(ranks, default=None)
+
+    def _is_answered(self, choice: TestChoice) -> bool:
+        """A choice that only moves some of another's tests forward need not name any."""
+        has_wider = any(
+            (other.analysis, other.source, other.effect) == (choice.analysis, choice.source, "*")
+            for other in self._settings.primary
+        )
+        return any(
+            _may_name(choice, own.analysis, own.source)
+            and (has_wider or not own.effect or fits_pattern(own.effect, choice.effect))
+            for own in self._step.findings
+        )
+
+    def _list_caveats(self, analysis: str) -> list[str]:
+        return [
+            text for text, names in self._caveats if any(fits_pattern(analysis, n) for n in names)
+        ]
+
+    def _find_subject(self, row: Mapping[Hashable, Any]) -> Subject:
+        """The one with the longest label that fits. Failing that, the row's own words serve."""
+        analysis, source = row["analysis"], row["source"]
+        fitting = (
+            own
+            for own in self._subjects.get((analysis, source), ())
+            if not own.label or f"{row['effect']}: ".startswith(f"{own.label}: ")
+        )
+        plain = Subject(measure=analysis, place=f"({source})" if source else "")
+        return max(fitting, key=lambda own: len(own.label), default=plain)
+
+    def add_untested(self, analysis: str, source: str, reason: str) -> None:
+        """Say among the findings that this could not be tested, if it would have been primary."""
+        ranks = [c.rank for c in self._settings.primary if _may_name(c, analysis, source)]
+        if ranks and not any(
+            (f.analysis, f.source) == (analysis, source) for f in self._step.findings
+        ):
+            choice = TestChoice.model_construct(analysis=analysis, source=source, rank=min(ranks))
+            subject = next(iter(self._subjects.get((analysis, source), ())), Subject(measure=""))
+            finding = describe_untested(choice, self._step.stage_name, reason, subject.place)
+            self._step.findings.append(replace(finding, figure=subject.figure))
+
+
+def describe_untested(choice: TestChoice, stage: str, reason: str, place: str = "") -> Finding:
+    """The finding of a primary test that gave no row. `stage` names it if the choice does not."""
+    analysis, source, effect = (
+        "" if text == "*" else text for text in (choice.analysis, choice.source, choice.effect)
+    )
+    which = "; ".join(filter(None, (f"cluster {source}" if source.isdigit() else source, effect)))
+    name = analysis or stage.replace("_", " ")
+    what = f"{name} {place or (which and f'({which})')}".strip()
+    return Finding(
+        sentence=f"The primary test of {what} could not be run.",
+        answer=Answer.NOT_TESTED,
+        analysis=name,
+        source=source,
+        effect=effect,
+        caveat=reason,
+        rank=choice.rank,
+    )
+
+
+def _may_name(choice: TestChoice, analysis: str, source: str) -> bool:
+    return fits_pattern(analysis, choice.analysis) and fits_pattern(source, choice.source)
 
 
 def _describe_suspects(suspects: Sequence[tuple[Mapping[Hashable, Any], str]]) -> str:

@@ -26,7 +26,7 @@ stages:
       roi_mni: [0, -80, 15]
   - stage: band_power
     settings:
-      primary: [{source: 1}]
+      primary: [{source: 1, effect: 'alpha: *'}, {source: 1, rank: 2}]
   - stage: aperiodic
     settings:
       enabled: false

@@ -36,7 +36,7 @@ stages:
       roi_mni: [0, -55, 45]
   - stage: cluster_erp
     settings:
-      primary: [{source: 1}]
+      primary: [{source: 1, rank: 2}]
   - stage: measures
     settings:
       sources: [channels, clusters]

@@ -42,7 +42,7 @@ stages:
       roi_mni: [0, -80, 15]
   - stage: cluster_ersp
     settings:
-      primary: [{source: 1}]
+      primary: [{source: 1, rank: 2}]
   - stage: channel_itc
   - stage: cluster_itc
     settings: {clusters: roi}

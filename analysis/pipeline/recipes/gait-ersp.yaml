@@ -31,7 +31,7 @@ stages:
     settings:
       sources: channels
       all_contrasts: true
-      primary: [{source: '*'}]
+      primary: [{source: '*', rank: 2}]
   - stage: cluster
     settings:
       required: false

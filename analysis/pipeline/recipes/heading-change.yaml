@@ -37,7 +37,8 @@ stages:
     name: absolute_error
     settings:
       title: absolute heading error
-      primary: [{effect: condition}]
+      unit: °
+      primary: [{effect: condition, rank: 3}]
       result: heading_errors
       value: absolute_error_deg
       within: [condition, direction, eccentricity]
@@ -46,7 +47,8 @@ stages:
     name: signed_error
     settings:
       title: signed heading error
-      primary: [{effect: eccentricity}]
+      unit: °
+      primary: [{effect: eccentricity, rank: 3}]
       result: heading_errors
       value: signed_error_deg
       within: [condition, direction, eccentricity]
@@ -55,7 +57,8 @@ stages:
     name: reaction_time
     settings:
       title: reaction time
-      primary: [{effect: condition}]
+      unit: s
+      primary: [{effect: condition, rank: 3}]
       result: reaction_times
       value: reaction_time_s
       within: [condition, direction]
@@ -87,4 +90,4 @@ stages:
   - stage: velocity_bins
   - stage: rsa
     settings:
-      primary: [{source: 1, effect: '*: 4-6.5 Hz'}]
+      primary: [{source: 1, effect: '*: 4-6.5 Hz', rank: 2}]

@@ -38,7 +38,8 @@ stages:
     name: walking_speed
     settings:
       title: walking speed
-      primary: [{effect: condition}]
+      unit: m/s
+      primary: [{effect: condition, rank: 3}]
       result: zone_means
       value: speed_m_s
       within: [condition, zone]
@@ -48,7 +49,8 @@ stages:
     name: head_rotation
     settings:
       title: head rotation
-      primary: [{effect: condition}]
+      unit: °
+      primary: [{effect: condition, rank: 3}]
       result: zone_means
       value: head_rotation_sd_deg
       within: [condition, zone]
@@ -87,4 +89,6 @@ stages:
       subgroup_from: strategies
       control_clusters: false
   - stage: cluster_ersp
-    settings: {subgroup_only: true, primary: [{source: 1}]}
+    settings:
+      subgroup_only: true
+      primary: [{source: 1, effect: control - probe}, {source: 1, rank: 2}]

@@ -33,7 +33,7 @@ stages:
   - stage: map_tests
   - stage: theta_speed
     settings:
-      primary: [{analysis: 'power by speed, per second'}]
+      primary: [{analysis: 'power by speed, per second', rank: 3}]
   - stage: memory
     settings:
-      primary: [{analysis: memory by map strength, source: 'electrode*'}]
+      primary: [{analysis: memory by map strength, source: 'electrode*', rank: 2}]

@@ -48,7 +48,8 @@ stages:
   - stage: walking_statistics
     settings:
       primary:
-        - {analysis: alpha power}
-        - {analysis: alpha power by phase, effect: phase}
-        - {analysis: saccade rate by phase, effect: phase}
-        - {analysis: blink rate by phase, effect: phase}
+        - {analysis: alpha power, effect: speed}
+        - {analysis: alpha power, rank: 2}
+        - {analysis: alpha power by phase, effect: phase, rank: 3}
+        - {analysis: saccade rate by phase, effect: phase, rank: 3}
+        - {analysis: blink rate by phase, effect: phase, rank: 3}

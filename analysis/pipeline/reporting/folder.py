@@ -10,7 +10,9 @@ from typing import IO, Any
 
 import pandas as pd
 
-from analysis.pipeline.context import EXCLUSIONS, INTERACTIVE
+from analysis.pipeline.context import EXCLUSIONS
+from analysis.pipeline.reporting.findings import tabulate_findings
+from analysis.pipeline.reporting.paths import locate_files
 from analysis.pipeline.reporting.record import RunRecord, StepRecord, join_tables
 from analysis.pipeline.reporting.report import write_report
 from analysis.pipeline.results import Kind, Result, export_table
@@ -24,7 +26,9 @@ _Made = tuple[StepRecord, Result]
 
 def list_folder(record: RunRecord) -> dict[str, Callable[[], IO[bytes]]]:
     """By path, a function that opens each file. Nothing is read until one is called."""
-    files: dict[str, Callable[[], IO[bytes]]] = {}
+    files: dict[str, Callable[[], IO[bytes]]] = {
+        path: partial(record.open_file, *file) for path, file in locate_files(record).items()
+    }
     tables: dict[str, list[_Made]] = defaultdict(list)
     for step, result in record.results():
         unit = step.spec.unit
@@ -33,18 +37,13 @@ def list_folder(record: RunRecord) -> dict[str, Callable[[], IO[bytes]]]:
             # A participant's table is in one place, however many cap placements they have.
             folder = f"sub-{unit.participant}" if unit.placement else unit.folder
             tables[f"{folder}/{subfolder}{result.default_file}"].append((step, result))
-            continue
-        for file in (file for format, file in result.files.items() if format != INTERACTIVE):
-            path = f"{unit.folder}/{subfolder}{file}"
-            if path in files:
-                path = f"{unit.folder}/{subfolder}{step.name}_{file}"
-            files[path] = partial(record.open_file, step.key, file)
     for path, made in tables.items():
         files[path] = _lazily(partial(_export_joined, record, made))
     for recording, events in record.latest_events().items():
         path = f"sub-{recording.participant}/{recording.name}/{ALL_EVENTS}"
         files[path] = _lazily(partial(_export_whole, record, events))
     files[f"group/{EXCLUSIONS.name}.tsv"] = _lazily(lambda: export_table(record.exclusions_table()))
+    files["group/findings.tsv"] = _lazily(lambda: export_table(tabulate_findings(record)))
     files["methods.md"] = _lazily(record.methods.encode)
     files["report.html"] = _lazily(lambda: write_report(record).encode())
     files["dataset_description.json"] = _lazily(lambda: _as_json(_bids_description(record)))
@@ -104,6 +103,7 @@ def _step_provenance(step: StepRecord) -> dict[str, Any]:
     described = {"name": step.name, "key": step.key, **step.spec.to_json()}
     if step.outcome is None:
         return described | {"error": step.error}
+    outcome = step.outcome.to_json()
     return described | {
-        name: value for name, value in step.outcome.to_json().items() if name != "results"
+        name: outcome[name] for name in outcome if name not in ("results", "findings")
     }

@@ -3,12 +3,15 @@
 import base64
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jinja2
 import pandas as pd
 
 from analysis.pipeline.context import EXCLUSIONS
+from analysis.pipeline.reporting.by_topic import group_by_topic
+from analysis.pipeline.reporting.findings import read_findings
 from analysis.pipeline.reporting.record import RunRecord, StepRecord
 from analysis.pipeline.results import Kind, Result
 from analysis.pipeline.study import Scope
@@ -43,16 +46,26 @@ def write_report(record: RunRecord) -> str:
     ]
     series = Counter((step.key, result.name) for step, result in shown)
     order = {step.key: position for position, step in enumerate(record.steps)}
+    findings = read_findings(record)
+    # A finding's figure stands beside it, and the file need not hold it twice.
+    beside = {(g.step_key, g.figure.default_file) for g in findings.groups if g.figure}
+    of_group: list[tuple[StepRecord, Result]] = []
     sections: dict[str, list[_Block]] = defaultdict(list)
     # Later stages answer the question, and a picture comes before its table.
     for step, result in sorted(shown, key=lambda s: (s[1].kind is Kind.TABLE, -order[s[0].key])):
         unit = step.spec.unit
-        if unit.scope is Scope.GROUP or series[step.key, result.name] <= _MAX_SERIES:
-            sections[unit.participant].append(_block(record, step, result))
+        if unit.scope is not Scope.GROUP:
+            if series[step.key, result.name] <= _MAX_SERIES:
+                sections[unit.participant].append(_block(record, step, result))
+        elif (step.key, result.default_file) not in beside:
+            of_group.append((step, result))
+    topics = group_by_topic(record.recipe, of_group, lambda made: made[0].name)
     return _TEMPLATES.get_template("report.html").render(
         record=record,
         warnings=record.ranked_warnings(),
-        group=sections.pop("", []),
+        findings=findings,
+        read_png=partial(_read_png, record),
+        topics={topic: [_block(record, *made) for made in own] for topic, own in topics.items()},
         participants=sorted(sections.items()),
         exclusions=_table_block(EXCLUSIONS.title, "", record.exclusions_table()),
         methods=record.methods.split("\n\n")[1:],
@@ -75,8 +88,12 @@ def _block(record: RunRecord, step: StepRecord, result: Result) -> _Block:
     title = " · ".join(filter(None, (result.title, part, result.item)))
     if result.kind is Kind.TABLE:
         return _table_block(title, result.caption, record.read_table(step, result))
-    with record.open_file(step.key, result.files["png"]) as file:
-        return _Block(title, result.caption, png=base64.b64encode(file.read()).decode())
+    return _Block(title, result.caption, png=_read_png(record, step.key, result))
+
+
+def _read_png(record: RunRecord, key: str, figure: Result) -> str:
+    with record.open_file(key, figure.files["png"]) as file:
+        return base64.b64encode(file.read()).decode()
 
 
 def _table_block(title: str, caption: str, table: pd.DataFrame) -> _Block:

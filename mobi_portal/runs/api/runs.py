@@ -161,7 +161,7 @@ class RunFilter(ByStudy):
 
 class Runs(Collection):
     visible = access.visible_runs
-    by_link = ("list", "retrieve", "report", "methods", "exclusions", "archive")
+    by_link = ("list", "retrieve", "findings", "report", "methods", "exclusions", "archive")
     filterset_class = RunFilter
 
     def get_serializer_class(self) -> type[RunSerializer]:
@@ -210,6 +210,14 @@ class Runs(Collection):
         run, terms = self.get_object(), self.parse_query(PreviewTerms)
         found = publishing.preview_publication(caller=self.caller, run=run, **terms)
         return Response(PreviewSerializer(found).data)
+
+    @extend_schema(**download_schema("json", "tsv"))
+    @action(detail=True)
+    def findings(self, request: Request, pk: str) -> Any:
+        """A row for each primary test, with its result as a sentence. The main one comes first."""
+        run, format = self.get_object(), choose_format(request, ["json", "tsv"])
+        content = reading.export_findings(caller=self.caller, run=run, format=format)
+        return download(content, f"findings.{format}", format)
 
     @extend_schema(**download_schema("html"))
     @action(detail=True)

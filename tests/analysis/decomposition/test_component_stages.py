@@ -16,6 +16,7 @@ from analysis.pipeline.context import StepContext
 from analysis.pipeline.local import analyze_folder
 from analysis.pipeline.planning import plan_recipe
 from analysis.pipeline.recipe import load_recipe
+from analysis.pipeline.reporting.findings import read_findings
 from analysis.pipeline.results import Input, write_result_table
 from analysis.pipeline.stages.preprocessing import (
     cleaned,
@@ -222,6 +223,14 @@ def tutorial(shared_data, tmp_path_factory):
     )
     (participant,) = (folder / "out").glob("sub-*")
     return run, participant
+
+
+def test_preprocess_opens_on_what_came_out_and_what_to_do_next(tutorial):
+    run, results = tutorial
+    labels = pd.read_csv(results / "components.tsv", sep="\t")["label"]
+    summary = read_findings(run.record).summary
+    assert summary.startswith("The EEG of 1 person was cleaned")
+    assert f"of usable data and {sum(labels == 'brain')} brain components. Next, " in summary
 
 
 def test_preprocess_labels_real_blinks_as_eye_and_removes_them(shared_data, tutorial):

@@ -89,6 +89,10 @@ def test_four_channels_keep_their_p300_and_are_exported_without_an_ica(
     values = pd.read_csv(out / "group" / "measures.tsv", sep="\t").set_index("source")["value"]
     assert values["Pz"] == pytest.approx(expected[26 + 39 : 26 + 65].mean(), abs=0.2)
     assert values["Pz"] > 10
+    findings = pd.read_csv(out / "group" / "findings.tsv", sep="\t")
+    assert set(zip(findings["answer"], findings["caveat"], strict=True)) == {
+        ("not tested", "It has one participant.")
+    }
     assert "With 4 channels an ICA cannot" in (out / "report.html").read_text()
     assert "activity of the channels" in (out / "methods.md").read_text()
 

@@ -14,7 +14,7 @@ from analysis.pipeline.recipe import load_recipe
 from analysis.pipeline.stages.design.movement import STAGE as MOVEMENT
 from analysis.pipeline.study import RecordingId, Study, StudyRecording
 from analysis.simulation import heading_change, simulate_study
-from tests.in_process import InProcessExecutor
+from tests.in_process import InProcessExecutor, read_findings
 from tests.recovery.cases import CASES
 from tests.recovery.heading_change import measure_recovery
 
@@ -57,6 +57,9 @@ def test_planted_errors_reaction_times_and_the_source_come_back(run):
 def test_each_primary_test_is_one_row_of_the_tests(run):
     tests = read(run, "group/tests")
     assert {len(tests.query(query)) for query in CASES["heading-change"].primary.values()} == {1}
+    first = read_findings(run / "out").iloc[0]
+    assert (first["effect"], first["answer"]) == ("joystick - physical", "found")
+    assert first["finding"].startswith("Event-related power in the retrosplenial cluster was ")
     scales = set(tests.query("analysis == 'ssq'")["source"])
     assert scales == {"nausea", "oculomotor", "disorientation"}
 

@@ -6,7 +6,7 @@ import pytest
 
 from analysis.pipeline.local import analyze_folder
 from analysis.simulation import simulate_stand_walk_study
-from tests.in_process import InProcessExecutor
+from tests.in_process import InProcessExecutor, read_findings
 
 pytestmark = pytest.mark.slow
 
@@ -45,3 +45,6 @@ def test_planted_beta_peaks_at_its_phase_and_conditions_and_eyes_are_tested(shar
     eyes = tests[tests["source"].isin(clusters.query("kind == 'eye'")["cluster"])]
     assert set(eyes["effect"]) == effects
     assert not eyes["primary"].any()
+    findings = read_findings(out)
+    assert findings["effect"].iloc[0] == "early - late"
+    assert set(findings["answer"]) <= {"underpowered", "not tested"}

@@ -11,7 +11,7 @@ from analysis.pipeline.documents import write_yaml
 from analysis.pipeline.local import analyze_folder
 from analysis.pipeline.recipe import load_recipe
 from analysis.simulation import simulate_study
-from tests.in_process import InProcessExecutor
+from tests.in_process import InProcessExecutor, read_findings
 from tests.recovery.cases import CASES
 from tests.recovery.landmark_navigation import match_behaviour, measure_recovery
 
@@ -70,6 +70,12 @@ def assert_recovered(study, results):
 
 def test_planted_choices_passages_and_visibilities_come_back_with_y_or_z_up(study, results):
     assert_recovered(study, results)
+
+
+def test_the_first_finding_compares_conditions_and_says_that_its_people_are_too_few(results):
+    first = read_findings(results).iloc[0]
+    assert (first["effect"], first["answer"]) == ("control - probe", "underpowered")
+    assert "retrosplenial" in first["finding"]
 
 
 def test_detours_and_overlong_trials_are_dropped_with_reasons_and_reach_no_ersp(study, results):

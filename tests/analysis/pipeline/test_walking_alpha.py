@@ -10,7 +10,7 @@ from analysis.pipeline.documents import write_yaml
 from analysis.pipeline.local import analyze_folder
 from analysis.pipeline.recipe import load_recipe
 from analysis.simulation import simulate_study
-from tests.in_process import InProcessExecutor
+from tests.in_process import InProcessExecutor, read_findings
 from tests.recovery.walking_alpha import measure_recovery
 
 pytestmark = pytest.mark.slow
@@ -230,6 +230,9 @@ def test_only_the_papers_main_questions_are_primary(out):
         "blink rate by phase: phase",
         "saccade rate by phase: phase",
     ]
+    first = read_findings(out).iloc[0]
+    assert (first["analysis"], first["effect"]) == ("alpha power", "speed")
+    assert "µV²/Hz in " in first["finding"]
 
 
 def test_yaml_alone_gives_the_ersp_of_a_motor_cluster_over_the_gait_cycle(study):

@@ -12,7 +12,7 @@ from analysis.pipeline.stages.spatial.wavelet_signals_settings import (
 )
 from analysis.pipeline.study import Scope, Unit
 from analysis.simulation import simulate_study
-from tests.in_process import InProcessExecutor
+from tests.in_process import InProcessExecutor, read_findings
 
 pytestmark = pytest.mark.slow
 
@@ -42,6 +42,12 @@ def study(tmp_path_factory):
 @pytest.fixture(scope="module")
 def read(study):
     return analyze(study, "whole", {})
+
+
+def test_the_first_finding_is_that_of_the_swaps(read, study):
+    first = read_findings(study.parent / "whole").iloc[0]
+    assert "times as high for people's own paths as for swapped paths" in first["finding"]
+    assert 1 < float(first["estimate"]) < float(first["ci_high"])
 
 
 def test_swaps_flatten_the_planted_map(read):

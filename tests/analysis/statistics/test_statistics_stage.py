@@ -1,3 +1,5 @@
+import html
+import re
 from typing import get_args
 
 import numpy as np
@@ -16,6 +18,7 @@ from analysis.pipeline.study import RecordingId, Scope, SourceFile, Study, Study
 from analysis.statistics import by_name as questions
 from analysis.statistics.filters import match_rows, parse_filter
 from tests.analysis.statistics.designs import simulate_table
+from tests.in_process import read_findings
 
 PEOPLE = [f"{number:02d}" for number in range(1, 13)]
 
@@ -105,6 +108,13 @@ def test_the_recipe_tests_an_uploaded_table_without_any_recording(tmp_path, scor
     expected = AnovaRM(scores, "power", "participant", ["speed", "band"]).fit().anova_table
     assert tests["p"][:3].tolist() == pytest.approx(expected["Pr > F"].tolist())
     assert list((tmp_path / "out" / "group").rglob("test_data*.png"))
+    first = read_findings(tmp_path / "out")["finding"].iloc[0]
+    means = scores.groupby("speed")["power"].mean()
+    pairs = re.findall(r"([-\d.]+) in (\w+)", first.replace("−", "-"))
+    written = {name: float(value) for value, name in pairs}
+    assert written == pytest.approx(means.to_dict(), abs=np.ptp(means) / 20)
+    report = (tmp_path / "out" / "report.html").read_text()
+    assert report.index(html.escape(first)) < report.index("<img") < report.index("<table")
 
 
 def test_only_significant_effects_get_post_hoc_tests_and_splits_are_corrected(run, scores):

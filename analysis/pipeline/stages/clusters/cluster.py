@@ -106,7 +106,9 @@ def _cluster(step: StepContext, settings: ClusterSettings, pool: Pool, cohort: l
     # The reviewer's own words stay among the participant's results.
     moves = [f"A reviewer moved it out of cluster {n}." for n in found.moved_out["cluster"]]
     _exclude_components(step, found.moved_out.assign(reason=moves))
-    step.save_table("clusters", found.clusters)
+    far = [number for number, mm in found.rois.values() if mm > settings.far_from_roi_mm]
+    is_far = found.clusters["cluster"].isin(far)
+    step.save_table("clusters", found.clusters.assign(far_from_roi=is_far))
     members = found.members
     if subgroup:
         members = members.assign(in_subgroup=members["participant"].isin(subgroup))

@@ -29,6 +29,7 @@ from analysis.pipeline.inputs.maps import (
 from analysis.pipeline.inputs.responses import (
     ERPS,
     caution_inseparable,
+    describe_erp,
     read_erp_times,
     read_erps,
     yield_to_measures,
@@ -42,6 +43,7 @@ from analysis.pipeline.inputs.sources import (
     name_sources,
     source_needs,
 )
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Axis, Subject
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
@@ -70,12 +72,17 @@ def _run(step: StepContext, settings: ClusterErpSettings) -> None:
         step.warn(measured.missing, kind="nothing-measured", severity=Severity.SERIOUS)
         return
     times = read_erp_times(measured)
+    caution_inseparable(tests, measured)
+    subject = Subject(
+        measure="the ERP", figure=(step.stage_name, OWN_ITEM), axes=(None, Axis(times, " s"))
+    )
     plan = MapPlan(
         analysis=f"{name_sources(settings)} ERP",
         zero="baseline",
         design=measured.design,
         contrasts=choose_contrasts(settings.contrasts, measured.conditions),
         tested_times=times >= 0,
+        subject=describe_erp(subject, of_channels=settings.sources == "channels"),
     )
     sources, tables = measured.find_sources(), []
     for done, source in enumerate(sources):
@@ -102,7 +109,6 @@ def _run(step: StepContext, settings: ClusterErpSettings) -> None:
         message = f"There is no {name_sources(settings)} to analyse. Check what chooses them."
         step.warn(message, kind="nothing-measured", severity=Severity.SERIOUS)
         return
-    caution_inseparable(tests, measured)
     tests.save()
     step.save_table("mean_erp", pd.concat(tables))
     step.summarize(tested=bool(tests.sizes))

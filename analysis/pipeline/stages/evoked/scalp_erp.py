@@ -27,10 +27,12 @@ from analysis.pipeline.inputs.maps import (
 from analysis.pipeline.inputs.responses import (
     SCALP_ERPS,
     caution_inseparable,
+    describe_erp,
     read_erp_times,
     read_scalp_erps,
 )
 from analysis.pipeline.inputs.sources import Measured, Source, SourceSettings, source_needs
+from analysis.pipeline.inputs.subjects import Axis, Subject
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
@@ -78,16 +80,19 @@ def _run(step: StepContext, settings: ScalpErpSettings) -> None:
     measured.exclude_unpaired(scalp, erps)
     rows = list(map(measured.axis("channels").tolist().index, channels))
     positions = measured.axis("positions")[rows]
+    axes = Axis(channels), Axis(times, " s")
+    subject = Subject(measure="the scalp's ERP", figure=("scalp_erp", ""), axes=axes)
     plan = MapPlan(
         analysis="scalp ERP",
         zero="baseline",
         design=measured.design,
         contrasts=choose_contrasts(settings.contrasts, measured.conditions),
         tested_times=times >= 0,
+        subject=describe_erp(subject, of_channels=True),
         neighbours=find_neighbours(positions),
     )
-    families = tests.add_maps(scalp, plan, erps, erps)
     caution_inseparable(tests, measured)
+    families = tests.add_maps(scalp, plan, erps, erps)
     tests.save()
     maps = [own for family in families for own in family]
     arrays = {

@@ -8,6 +8,7 @@ is then also tested with the conditions pooled.
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -28,6 +29,7 @@ from analysis.pipeline.inputs.designs import (
     supply_design,
 )
 from analysis.pipeline.inputs.spans import read_block_design
+from analysis.pipeline.inputs.subjects import Subject, Values
 from analysis.pipeline.inputs.tests import TESTS, TestCollector
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
@@ -42,7 +44,7 @@ from analysis.statistics.cell_means import (
 )
 from analysis.statistics.corrections import CORRECTION_NAMES
 from analysis.statistics.descriptives import describe_means
-from analysis.statistics.designs import choose_factors
+from analysis.statistics.designs import Design, choose_factors
 from analysis.statistics.follow_up import analyze_factors
 from analysis.statistics.randomization import Exchange
 from analysis.statistics.within_person import CellErrors, describe_errors, describe_paired_means
@@ -72,6 +74,7 @@ _FOOTPRINTS = {
     "radial EOG": "saccade_footprint",
     "vertical EOG": "blink_footprint",
 }
+_PLACES = {"alpha components": "in the occipital alpha components"}
 # Noise crosses Cao's threshold about 4% more often for each 1% more of its power.
 _DETECTOR_GAIN = 4.0
 _AXES = {
@@ -120,6 +123,7 @@ def _run(step: StepContext, settings: WalkingStatisticsSettings) -> None:
     panels: dict[str, list[MeasurePanel]] = {"condition": [], "phase": [], "eye": []}
     analyses = defaultdict(set)
     errors: dict[str, list[CellErrors]] = defaultdict(list)
+    _mark_noisy_saccades(step, tests)
     for measure, (name, unit, source) in _MEASURES.items():
         unit = unit or "".join(units) or "tracker's unit"
         for by, rows in means[means["measure"] == measure].groupby("by"):
@@ -133,7 +137,17 @@ def _run(step: StepContext, settings: WalkingStatisticsSettings) -> None:
             conditions = design if by in ("condition", "phase") else None
             used = design.loc[rows["condition"].unique()] if conditions is not None else None
             factors = [] if used is None else choose_factors(used)
-            test = partial(_test, step, settings, tests, source=source, trend="".join(levels))
+            kind = str(by) if by in panels else "eye"
+            subject = Subject(
+                measure=name,
+                place=_PLACES.get(source, ""),
+                unit="dB" if in_db else {"1/s": "per s"}.get(unit, unit),
+                figure=(f"by_{kind}", ""),
+                names={"phase": "the phase of the step"},
+            )
+            test = partial(
+                _test, step, settings, tests, subject=subject, source=source, trend="".join(levels)
+            )
             crossed = rows.join(design, on="condition")
             judge = _prepare_judge(step, measure, rows, in_db=in_db, phase="".join(levels))
             test(crossed, [*factors, *levels], analysis, judge)
@@ -159,7 +173,7 @@ def _run(step: StepContext, settings: WalkingStatisticsSettings) -> None:
             label = f"{name.capitalize()} ({f'dB re 1 {unit}' if in_db else unit})"
             if len(rows):
                 panel, found = _make_panel(step, crossed, factors, str(by), label)
-                panels[kind := str(by) if by in panels else "eye"].append(panel)
+                panels[kind].append(panel)
                 analyses[kind].add(analysis)
                 errors[kind] += found
 
@@ -172,7 +186,6 @@ def _run(step: StepContext, settings: WalkingStatisticsSettings) -> None:
             tests.caution_figures(analyses=analyses[kind])
             step.save_figure(f"by_{kind}", plot_measures(shown, note=caption), caption=caption)
     _save_means(step, means, design, "".join(units))
-    _mark_noisy_saccades(step, tests)
     if (table := tests.save()) is not None:
         tests.warn_of_small_samples(dict(table.groupby("analysis")["n"].max()))
     if len(design) == 1 and not settings.has_design:
@@ -237,9 +250,11 @@ def _test(
     analysis: str,
     judge: Judge,
     *,
+    subject: Subject,
     source: str,
     trend: str,
 ) -> None:
+    tests.declare(analysis, source, replace(subject, values=Values(rows, "value", Design(factors))))
     if not factors:
         return
     for who in list_incomplete(rows, factors):

@@ -8,7 +8,7 @@ by flipping their signs, with the FDR controlled within a cluster.
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +31,7 @@ from analysis.pipeline.inputs.sources import (
     placement_of,
     source_needs,
 )
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Subject
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
@@ -45,6 +46,8 @@ from analysis.spectral.rsa import count_by_quadrant, shuffle_dissimilarity
 from analysis.statistics import paired_randomization_test, tabulate_tests
 
 _SLOPE = "slope_uv_per_bin"
+_ANALYSIS = "velocity slope"
+_TOO_FEW = "Fewer than 2 participants have all conditions."
 
 
 @dataclass(frozen=True)
@@ -66,11 +69,13 @@ def _run(step: StepContext, settings: RsaSettings) -> None:
     for done, source in enumerate(sources):
         step.progress(done / len(sources), source.title)
         cluster = _gather(binned, source)
+        tests.declare(_ANALYSIS, source.name, *map(source.locate, _describe(layout)))
         if len(cluster.people) < 2:
-            step.exclude("cluster", source.item, "Fewer than 2 participants have all conditions.")
+            step.exclude("cluster", source.item, _TOO_FEW)
+            tests.add_untested(_ANALYSIS, source.name, _TOO_FEW)
             continue
         sizes[source] = len(cluster.people)
-        labels: dict[str, Any] = {"analysis": "velocity slope", "source": source.name}
+        labels: dict[str, Any] = {"analysis": _ANALYSIS, "source": source.name}
         tables["velocity_slopes"].append(slopes := _tabulate_slopes(cluster, layout))
         judge = ArtifactCheck.of_source(step, binned, source).prepare_slopes(
             slopes,
@@ -147,6 +152,17 @@ def _gather(binned: Measured, source: Source) -> _Cluster:
 
 def _name_bands(layout: RsaLayout) -> list[str]:
     return [f"{low:g}-{high:g} Hz" for low, high in layout.bands_hz]
+
+
+def _describe(layout: RsaLayout) -> Iterator[Subject]:
+    """Each condition's slope in each band, and for the full design each band's."""
+    shared: dict[str, Any] = {"unit": "µV per speed bin", "figure": ("rsa", OWN_ITEM)}
+    for band in _name_bands(layout):
+        amplitude = f"the amplitude at {band.replace('-', '–')}"
+        yield Subject(measure=f"the slope over speed of {amplitude}", label=band, **shared)
+        for condition in layout.conditions:
+            on, label = f"speed in {condition}", f"{condition}: {band}"
+            yield Subject(measure=amplitude, slope_on=on, label=label, **shared)
 
 
 def _test_slopes(

@@ -11,7 +11,7 @@ is in dB against the mean of that participant's baselines.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -27,8 +27,15 @@ from analysis.pipeline.inputs.designs import (
     supply_design,
 )
 from analysis.pipeline.inputs.paired import save_pairs
-from analysis.pipeline.inputs.responses import ERPS, MEASURES, TRIAL_POWER, caution_inseparable
+from analysis.pipeline.inputs.responses import (
+    ERPS,
+    MEASURES,
+    TRIAL_POWER,
+    caution_inseparable,
+    describe_erp,
+)
 from analysis.pipeline.inputs.sources import Measured, Source, source_needs
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Subject
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Outlook, Stage
@@ -54,6 +61,8 @@ from analysis.wording import list_names
 
 _ANALYSIS = "planned measure"
 _MOST_LEVELS = 16
+# The item of the figure that has the sources side by side.
+_ACROSS = "across-sources"
 
 
 @dataclass(frozen=True)
@@ -105,14 +114,17 @@ def _run(step: StepContext, settings: MeasureSettings) -> None:
     design = pd.concat(own.measured.design for own in readings).groupby(level=0).first()
     table = _add_source_factors(pd.concat(tables, ignore_index=True), settings, design)
     contrasts, sizes = choose_contrasts(settings.contrasts, design.index), dict[Source, int]()
-    for source in {own.source.name: own.source for own in readings}.values():
+    for measured in {own.measured for own in readings if not own.windows[0].band_hz}:
+        caution_inseparable(tests, measured)
+    for reading in {own.source.name: own for own in readings}.values():
+        source = reading.source
         rows = table[table["source"] == source.name]
+        subjects = _describe(settings, OWN_ITEM, of_channels=reading.is_channel)
+        tests.declare(_ANALYSIS, source.name, *map(source.locate, subjects))
         tests.verdict = _judge(step, readings, rows)
         sizes |= _test_source(step, settings, tests, source, rows, design, contrasts)
         _save_figure(step, settings, source, rows)
     _test_across_sources(step, settings, tests, readings, table, design)
-    for measured in {own.measured for own in readings if not own.windows[0].band_hz}:
-        caution_inseparable(tests, measured)
     tests.warn_of_small_samples(sizes)
     tests.save()
     table = table[[*COLUMNS, *table.columns.drop(COLUMNS)]]
@@ -120,6 +132,17 @@ def _run(step: StepContext, settings: MeasureSettings) -> None:
     if settings.single_trials:
         _save_trials(step, settings, pd.concat(trials, ignore_index=True), design, tests.people)
     step.summarize(conditions=len(design), tested=bool(sizes))
+
+
+def _describe(settings: MeasureSettings, item: str, *, of_channels: bool) -> Iterator[Subject]:
+    for window in settings.windows:
+        subject = Subject(
+            measure=f"the measure {window.describe()}",
+            unit="dB",
+            figure=("paired_measures", item),
+            label=window.name,
+        )
+        yield subject if window.band_hz else describe_erp(subject, of_channels=of_channels)
 
 
 def _find_readings(step: StepContext, settings: MeasureSettings) -> Iterator[_Reading]:
@@ -187,12 +210,13 @@ def _test_source(
         compare_with_zero(rows, AGAINST_BASELINE, **options),
         compare_conditions(rows, "value", contrasts, **options),
     )
-    for family in families:
-        tests.add(tabulate_tests(family, correction=settings.correction), **labels)
+    for family, zero in zip(families, ("baseline", ""), strict=True):
+        tests.add(tabulate_tests(family, correction=settings.correction), zero=zero, **labels)
     _add_design(settings, tests, rows, design, source.name)
     if sizes := [test.n for family in families for test in family]:
         return {source: min(sizes)}
     step.exclude("test", source.item, "It has one participant.")
+    tests.add_untested(_ANALYSIS, source.name, "It has one participant.")
     return {}
 
 
@@ -225,7 +249,17 @@ def _test_across_sources(
         return
     if rows["participant"].nunique() > 1:
         tests.verdict = _judge(step, readings, rows)
-        _add_design(settings, tests, rows, design, ", ".join(rows["source"].unique()), factors)
+        names = rows["source"].unique()
+        subjects = _describe(settings, _ACROSS, of_channels=set(names) <= channels)
+        place, source = f"over {list_names(names, most=4)}", ", ".join(names)
+        tests.declare(_ANALYSIS, source, *(replace(own, place=place) for own in subjects))
+        _add_design(settings, tests, rows, design, source, factors)
+        cells = rows[[*factors, "condition"]].astype(str).agg(" · ".join, axis=1)
+        means = rows.assign(condition=cells).groupby(
+            ["participant", "measure", "condition", "unit"], sort=False
+        )
+        across = Source(source, _ACROSS, f"Sources {list_names(names, most=6)}", {})
+        _save_figure(step, settings, across, means["value"].mean().reset_index())
 
 
 def _add_design(

@@ -21,6 +21,7 @@ from analysis.pipeline.inputs.designs import (
     describe_design,
     supply_design,
 )
+from analysis.pipeline.inputs.subjects import Subject, Values
 from analysis.pipeline.inputs.tables import read_made
 from analysis.pipeline.inputs.tests import TESTS, TestCollector
 from analysis.pipeline.results import Kind, Output
@@ -31,6 +32,7 @@ from analysis.pipeline.topics import Topic
 from analysis.spatial.swaps import NOISE_FLOOR, add_noise_floors
 from analysis.statistics import paired_t_test, tabulate_tests
 from analysis.statistics.descriptives import describe_boxes, describe_means
+from analysis.statistics.designs import Design
 
 _RELATIVE = "map strength over swaps"
 _SINE = (
@@ -59,6 +61,15 @@ def _run(step: StepContext, settings: MapTestsSettings) -> None:
     on_every_day = rows.groupby("block")["day"].transform("nunique") == rows["day"].nunique()
     rows = keep_in_anova(step, rows, on_every_day, "Not every day has a block of its number.")
     varying = [factor for factor in ("block", "day") if rows[factor].nunique() > 1]
+    tests.add_caveat(NOISE_FLOOR, "map strength by block and day", "map strength, full design")
+    for analysis, item in (
+        ("map strength by block and day", "blocks"),
+        ("map strength", "blocks"),
+        ("map strength against controls", "signals"),
+    ):
+        values = Values(rows, "strength", Design(varying))
+        subject = Subject(measure="map strength", figure=("map_strength", item), values=values)
+        tests.declare(analysis, "electrode", subject)
     with tests.attempt("map strength by block and day", "electrode") as add:
         add(compare_levels(rows, "strength", varying or ["block"]))
         if has_swaps:
@@ -69,7 +80,6 @@ def _run(step: StepContext, settings: MapTestsSettings) -> None:
         tests.add_design(
             rows, "strength_ratio", analysis=_RELATIVE, source="electrode", factors=varying
         )
-    tests.add_caveat(NOISE_FLOOR, "map strength by block and day", "map strength, full design")
 
     people = blocks.pivot_table("strength", "participant", "source", sort=False)
     with tests.attempt("map strength against controls", "electrode") as add:

@@ -16,6 +16,7 @@ from analysis.motion_artifact.verdicts import NOT_EEG
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT
 from analysis.pipeline.inputs.citations import SNIDER
+from analysis.pipeline.inputs.subjects import Subject
 from analysis.pipeline.inputs.tables import check_uploaded, read_made, read_uploaded, supply_tables
 from analysis.pipeline.inputs.tests import TESTS, PrimarySettings, TestCollector
 from analysis.pipeline.results import Kind, Output
@@ -120,6 +121,17 @@ def _run(step: StepContext, settings: MemorySettings) -> None:
     people["memory_score"] = people["participant"].map(scores)
     step.save_table("memory_and_maps", people)
     for (source, day), rows in people.groupby(["source", "day"], sort=False):
+        where = f"({source}, day {day})"
+        subject = Subject(
+            measure="the memory score",
+            figure=("memory", ""),
+            names={
+                "strength": f"map strength {where}",
+                "strength ratio": f"map strength over that of swaps {where}",
+            },
+        )
+        for analysis in ("memory by map strength", "memory by map strength over swaps"):
+            tests.declare(analysis, f"{source}, day {day}", subject)
         with tests.attempt("memory by map strength", f"{source}, day {day}") as add:
             own = rows.set_index("participant")
             plain, relative = correlate_strength(own["strength"], own["strength_ratio"], scores)

@@ -15,6 +15,7 @@ from analysis.figures.spatial_maps import TMap, plot_swaps
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT
 from analysis.pipeline.inputs.citations import SNIDER
+from analysis.pipeline.inputs.subjects import Subject
 from analysis.pipeline.inputs.tables import read_made
 from analysis.pipeline.inputs.tests import TESTS, PrimarySettings, TestCollector
 from analysis.pipeline.results import Kind, Output
@@ -71,6 +72,13 @@ def _run(step: StepContext, settings: SwapTestsSettings) -> None:
         for who in left_out:
             reason = "Some swap with this participant gave no map."
             step.exclude("participant", f"swap test of the {source}", reason, participant=who)
+        subject = Subject(
+            measure="map strength",
+            place=f"({source})",
+            figure=("swaps", source),
+            names={"own": "people's own paths", "swapped": "swapped paths"},
+        )
+        tests.declare("map strength against swaps", source, subject)
         with tests.attempt("map strength against swaps", source) as add:
             result = swap_permutation_test(
                 matrix, n_permutations=settings.n_permutations, seed=step.seed

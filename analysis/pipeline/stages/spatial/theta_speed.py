@@ -12,6 +12,7 @@ from analysis.pipeline.inputs.designs import (
     describe_design,
     supply_design,
 )
+from analysis.pipeline.inputs.subjects import Subject
 from analysis.pipeline.inputs.tables import read_made
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
@@ -41,6 +42,15 @@ def _run(step: StepContext, settings: ThetaSpeedSettings) -> None:
     )
     step.save_table("power_speed_slopes", slopes)
     for (day, span), rows in power.groupby(["day", "span"]):
+        subject = Subject(
+            measure="wavelet power at the electrode",
+            place=f"(day {day}, by {span})",
+            unit="dB",
+            figure=("power_by_speed", ""),
+            names={"speed_m_s": "walking speed"},
+            units={"speed_m_s": "m/s"},
+        )
+        tests.declare(f"power by speed, per {span}", f"electrode, day {day}", subject)
         with tests.attempt(f"power by speed, per {span}", f"electrode, day {day}") as add:
             model = fit_mixed_model(
                 rows,
@@ -50,6 +60,16 @@ def _run(step: StepContext, settings: ThetaSpeedSettings) -> None:
                 random_slopes=settings.random_slopes,
             )
             add(model)
+    subjects = (
+        Subject(
+            measure=f"the slope of wavelet power over walking speed (by {span})",
+            unit="dB per m/s",
+            figure=("power_by_speed", ""),
+            label=span,
+        )
+        for span in slopes["span"].unique()
+    )
+    tests.declare("slope of power by speed", "electrode", *subjects)
     tests.add_design(
         slopes,
         "slope_db_per_m_s",

@@ -4,7 +4,7 @@ These are Figures 1B and 1C of Cao et al. (2020). The difference map is the stro
 weakest.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,7 @@ from analysis.pipeline.inputs.designs import (
 from analysis.pipeline.inputs.setting_types import Band
 from analysis.pipeline.inputs.sources import placement_of, warn_of_split_placements
 from analysis.pipeline.inputs.spans import read_block_design
+from analysis.pipeline.inputs.subjects import Subject, Values
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
@@ -33,9 +34,10 @@ from analysis.pipeline.topics import Topic
 from analysis.spectral.bands import average_densities, tabulate_band_power
 from analysis.spectral.participants import Contribution, tabulate_people
 from analysis.spectral.topographies import average_topographies, subtract_extremes
-from analysis.statistics import Correction, correct_p_values, randomization_anova
+from analysis.statistics import Correction, randomization_anova
 from analysis.statistics.corrections import CORRECTION_NAMES
-from analysis.statistics.designs import choose_factors
+from analysis.statistics.designs import Design, choose_factors
+from analysis.statistics.results import correct_families
 from analysis.statistics.within_person import describe_errors, describe_paired_means
 
 _POWER = "power_uv2_hz"
@@ -87,6 +89,9 @@ def _run(step: StepContext, settings: AlphaSpectraSettings) -> None:
         spectra, _POWER, {hz: (hz, hz) for hz in grid}, each="frequency_hz", in_db=False
     )
     marked = pd.DataFrame(columns=["panel", "frequency_hz"])
+    each = {f"{hz:g} Hz": _describe(f"{hz:g} Hz", label=f"{hz:g} Hz") for hz in grid}
+    tests.declare(f"{_ANALYSIS}, full design", _SOURCE, *each.values())
+    tests.declare(_ANALYSIS, _SOURCE, *_describe_panels(panels, tested))
     with tests.attempt(_ANALYSIS, _SOURCE, what=_ANALYSIS) as add:
         test = partial(_test_panels, step, settings, tested)
         found = test(panels, settings.n_permutations)
@@ -121,6 +126,19 @@ def _run(step: StepContext, settings: AlphaSpectraSettings) -> None:
     _save_topographies(step, features, design.assign(condition=design.index), others, tested)
 
 
+def _describe(frequency: str, **more: Any) -> Subject:
+    figure = "alpha_component_spectra", ""
+    measure = f"the alpha components' power at {frequency}"
+    return Subject(measure=measure, unit="µV²/Hz", figure=figure, **more)
+
+
+def _describe_panels(panels: pd.DataFrame, factor: str) -> Iterator[Subject]:
+    for (panel, hz), rows in panels.groupby(["panel", "frequency_hz"]):
+        where = f"{hz:g} Hz{f' in {panel}' if panel else ''}"
+        values = Values(rows, _POWER, Design([factor]))
+        yield _describe(where, label=f"{factor} at {where}", effect=factor, values=values)
+
+
 def _test_panels(
     step: StepContext,
     settings: AlphaSpectraSettings,
@@ -152,8 +170,7 @@ def _test(
         ).assign(effect=f"{factor} at {hz:g} Hz{where}", frequency_hz=hz)
         for hz, part in rows.groupby("frequency_hz")
     )
-    return tests.assign(
-        p_corrected=correct_p_values(tests["p"].to_numpy(), method=settings.correction),
+    return correct_families(tests, lambda _: 0, settings.correction).assign(
         correction=settings.correction,
         panel=panel,
     )

@@ -9,6 +9,7 @@ variance.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +32,7 @@ from analysis.pipeline.inputs.designs import (
 from analysis.pipeline.inputs.paired import save_pairs
 from analysis.pipeline.inputs.setting_types import Band
 from analysis.pipeline.inputs.sources import Measured, Source, SourceSettings, source_needs
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Subject
 from analysis.pipeline.inputs.tables import read_made
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
@@ -95,6 +97,9 @@ def _run(step: StepContext, settings: AperiodicSettings) -> None:
     grid = spectra.axis("frequencies")
     grid = grid[(grid >= settings.fit_hz[0]) & (grid <= settings.fit_hz[1])]
     contrasts = choose_contrasts(settings.contrasts, spectra.conditions)
+    if step.inputs("spectra_time"):
+        bias = "lower offset and higher peak"
+        tests.add_caveat(describe_unequal_time(read_made(step, "spectra_time"), bias), "*")
     tables, sizes = [], dict[Source, int]()
     sources = spectra.find_sources()
     for done, source in enumerate(sources):
@@ -115,11 +120,16 @@ def _run(step: StepContext, settings: AperiodicSettings) -> None:
             settings.fit_hz
         )
         labels: dict[str, Any] = {"analysis": "aperiodic fit", "source": source.name}
+        subjects = {name: source.locate(_describe(name)) for name in _UNITS}
+        tests.declare("aperiodic fit", source.name, *subjects.values())
         draws = settings.n_permutations
         paired = compare_conditions(rows, "value", contrasts, n_permutations=draws, seed=step.seed)
         tests.add(tabulate_tests(paired, correction="holm"), **labels)
         for measure, own in rows.dropna(subset="value").groupby("measure", sort=False):
             labels["analysis"] = f"aperiodic fit: {measure}"
+            tests.declare(
+                labels["analysis"], source.name, replace(subjects[str(measure)], label="")
+            )
             tests.add_design(
                 own, "value", conditions=spectra.design, n_permutations=draws, **labels
             )
@@ -138,15 +148,18 @@ def _run(step: StepContext, settings: AperiodicSettings) -> None:
             "flattens the spectrum there.",
             kind="poor-spectral-fit",
         )
-    if step.inputs("spectra_time"):
-        bias = "lower offset and higher peak"
-        tests.add_caveat(describe_unequal_time(read_made(step, "spectra_time"), bias), "*")
     tests.warn_of_small_samples(sizes)
     tests.save()
     step.save_table(
         "aperiodic", table.join(tests.people, on="participant", suffixes=("", "_group"))
     )
     step.summarize(r_squared=r_squared.median(), tested=bool(sizes))
+
+
+def _describe(measure: str) -> Subject:
+    name = measure.replace("_", " ") if measure.startswith("peak") else f"1/f {measure}"
+    figure = "paired_aperiodic", OWN_ITEM
+    return Subject(measure=f"the {name}", unit=_UNITS[measure], figure=figure, label=measure)
 
 
 def _fit(settings: AperiodicSettings, grid: np.ndarray, density: np.ndarray) -> SpectrumFit:

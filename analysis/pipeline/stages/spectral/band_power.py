@@ -35,6 +35,7 @@ from analysis.pipeline.inputs.sources import (
     name_sources,
     source_needs,
 )
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Subject, Values
 from analysis.pipeline.inputs.tables import read_made
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
@@ -51,8 +52,10 @@ from analysis.spectral.band_tests import (
 from analysis.spectral.bands import Bands, average_densities, tabulate_band_power
 from analysis.statistics import Correction
 from analysis.statistics.corrections import CORRECTION_NAMES
+from analysis.statistics.designs import Design
 
 _SHOWN_UP_TO_HZ = 45.0
+_TOO_FEW = "Fewer than two members have both of two conditions."
 
 
 class BandPowerSettings(DesignSettings, SourceSettings):
@@ -118,6 +121,8 @@ def _run(step: StepContext, settings: BandPowerSettings) -> None:
         "n_permutations": settings.n_permutations,
     }
 
+    if step.inputs("spectra_time"):
+        tests.add_caveat(describe_unequal_time(read_made(step, "spectra_time")), "*")
     tables, curves, plain = [], [], []
     sources, people = spectra.find_sources(), tests.people.assign(**_read_sites(step))
     for done, source in enumerate(sources):
@@ -129,10 +134,13 @@ def _run(step: StepContext, settings: BandPowerSettings) -> None:
             continue
         table = tabulate_band_power(densities, bands, source=source.name)
         labels: dict[str, Any] = {"analysis": "band power", "source": source.name}
+        tests.declare("band power", source.name, *map(source.locate, _describe(table, bands)))
         check = ArtifactCheck.of_source(step, spectra, source)
         judge = check.prepare(table, "power_db", bands, each="band", in_db=True)
         found, verdicts = _compare(step, source, table, contrasts, options, judge)
         plain.append(tests.add(found, artifact=verdicts, **labels))
+        if contrasts and found.empty and not settings.has_design:
+            tests.add_untested("band power", source.name, _TOO_FEW)
         labels["judge"] = judge
         full = tests.add_design(
             table, "power_db", conditions=spectra.design, each="band", **labels, **options
@@ -147,8 +155,6 @@ def _run(step: StepContext, settings: BandPowerSettings) -> None:
     if not tables:
         raise InputError("No chosen source has a member with a spectrum. Set `clusters` to all.")
 
-    if step.inputs("spectra_time"):
-        tests.add_caveat(describe_unequal_time(read_made(step, "spectra_time")), "*")
     tests.save()
     step.save_table("band_power", pd.concat(tables, ignore_index=True))
     step.save_table("mean_spectra", pd.concat(curves, ignore_index=True))
@@ -164,6 +170,19 @@ def _run(step: StepContext, settings: BandPowerSettings) -> None:
         paired=len(paired) > 0,
         sites=(all_tests["contrast"] == "site").any(),
     )
+
+
+def _describe(table: pd.DataFrame, bands: Bands) -> list[Subject]:
+    return [
+        Subject(
+            measure=f"{name} power ({low:g}–{high:g} Hz)",
+            unit="dB",
+            figure=("paired_band_power", OWN_ITEM),
+            label=name,
+            values=Values(table[table["band"] == name], "power_db", Design(["condition"])),
+        )
+        for name, (low, high) in bands.items()
+    ]
 
 
 def _choose_bands(step: StepContext, bands: Bands, limit_hz: float) -> Bands:
@@ -202,7 +221,7 @@ def _compare(
         table = table.assign(**{name: table["participant"].map(sites)})
     tests = compare_band_power(table, contrasts=contrasts, seed=step.seed, **options)
     if contrasts and tests.empty:
-        step.exclude("test", source.item, "Fewer than two members have both of two conditions.")
+        step.exclude("test", source.item, _TOO_FEW)
     if (tests["contrast"] == "site").any():
         for who in sorted(set(table["participant"]) - find_comparable_by_site(table)):
             reason = "Lacks a site or a condition, or is their site's only member in the cluster."

@@ -48,6 +48,7 @@ from analysis.pipeline.inputs.sources import (
     name_sources,
     source_needs,
 )
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Axis, Subject
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.inputs.weights import (
     Measure,
@@ -98,6 +99,12 @@ class _View:
     def label(self, group_map: GroupMap) -> dict[str, str]:
         """The column that says which baseline a map has."""
         return {"baseline": self.baselines[group_map.is_difference]} if self.baselines else {}
+
+    @property
+    def time_unit(self) -> str:
+        if self.is_cycle:
+            return "% of the gait cycle"
+        return " s of warped time" if len(self.events) > 1 else " s"
 
     @property
     def is_cycle(self) -> bool:
@@ -179,6 +186,15 @@ def _analyse(
         design=power.design,
         contrasts=view.contrasts,
         tested_times=view.times >= 0,
+        subject=Subject(
+            measure="stride-locked power" if view.is_cycle else "event-related power",
+            unit="dB",
+            figure=(f"{view.prefix}_ersp", _choose_item(settings, OWN_ITEM)),
+            axes=(
+                Axis(frequencies, " Hz"),
+                Axis(view.times, view.time_unit),
+            ),
+        ),
         label=view.label,
     )
     sources, regions, found = power.find_sources(), [], {}
@@ -219,6 +235,11 @@ def _analyse(
         tested=bool(tests.sizes),
     )
     return found
+
+
+def _choose_item(settings: GroupErspSettings, item: str) -> str:
+    # A selection is a stage's only source.
+    return "" if name_sources(settings) == "selection" else item
 
 
 def _judge(
@@ -278,8 +299,7 @@ def _save_source(
         "ersp_db": np.array(own, dtype=np.float32),
         "compared_db": np.array(compared, dtype=np.float32),
     }
-    # A selection is a stage's only source.
-    item = "" if name_sources(settings) == "selection" else source.item
+    item = _choose_item(settings, source.item)
     step.save_arrays(f"{view.prefix}_ersp_maps", arrays, item=item)
 
     def make_panel(own: GroupMap) -> ErspPanel:

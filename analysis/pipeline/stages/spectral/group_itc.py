@@ -39,6 +39,7 @@ from analysis.pipeline.inputs.sources import (
     name_sources,
     source_needs,
 )
+from analysis.pipeline.inputs.subjects import OWN_ITEM, Axis, Subject
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage, setting
@@ -62,12 +63,19 @@ def _run(step: StepContext, settings: ClusterItcSettings) -> None:
     if power.missing:
         step.exclude("measure", "inter-trial coherence", power.missing)
         return
+    subject = Subject(
+        measure="inter-trial coherence",
+        figure=(step.stage_name, OWN_ITEM),
+        axes=(Axis(power.axis("frequencies"), " Hz"), Axis(power.axis("times"), " s")),
+    )
     plan = MapPlan(
         analysis=f"{name_sources(settings)} ITC",
         zero="chance",
         design=power.design,
         contrasts=choose_contrasts(settings.contrasts, power.conditions),
         tested_times=power.axis("times") >= 0,
+        subject=subject,
+        level_subject=replace(subject, unit="in Rayleigh's z"),
         label=lambda own: {"unit": "coherence" if own.is_difference else "Rayleigh z"},
     )
     if settings.between or settings.covariates:

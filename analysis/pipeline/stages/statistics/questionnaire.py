@@ -24,6 +24,7 @@ from analysis.errors import InputError
 from analysis.figures.boxes import BOX_CAPTION, plot_boxes
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.setting_types import Texts
+from analysis.pipeline.inputs.subjects import Subject, Values
 from analysis.pipeline.inputs.tables import check_uploaded, read_uploaded, supply_tables
 from analysis.pipeline.inputs.tests import TESTS, PrimarySettings, TestCollector
 from analysis.pipeline.results import Kind, Output
@@ -35,6 +36,7 @@ from analysis.statistics import find_missing_cells
 from analysis.statistics.by_name import TestPlan, correct_together, run_post_hoc, run_test
 from analysis.statistics.corrections import CORRECTION_NAMES, Correction
 from analysis.statistics.descriptives import describe_boxes
+from analysis.statistics.designs import Design
 from analysis.statistics.questionnaires import QUESTIONNAIRES, Questionnaire, score_questionnaire
 from analysis.statistics.tables import read_labels
 
@@ -131,10 +133,10 @@ def _run(step: StepContext, settings: QuestionnaireSettings) -> None:
         title=name,
         n=scores["participant"].nunique(),
     )
-    step.save_figure("questionnaire", figure, item=name, caption=BOX_CAPTION)
     tests = TestCollector(step, settings)
     if scores["condition"].nunique() > 1:
         _test(step, settings, scores, tests)
+    step.save_figure("questionnaire", figure, item=name, caption=BOX_CAPTION)
     step.summarize(n=scores["participant"].nunique(), tested=tests.save() is not None)
 
 
@@ -173,6 +175,12 @@ def _test(
     )
     for scale, rows in scores.groupby("scale", sort=False):
         what = f"{settings.table}: {scale}"
+        subject = Subject(
+            measure=f"the {scale} score of {settings.table}",
+            figure=("questionnaire", settings.table),
+            values=Values(rows, "score", Design(["condition"])),
+        )
+        tests.declare(settings.table, str(scale), subject)
         with tests.attempt(settings.table, str(scale), what=what) as add:
             for person in find_missing_cells(rows, **design)["participant"].unique():
                 step.exclude("participant", what, "A condition has no score.", participant=person)

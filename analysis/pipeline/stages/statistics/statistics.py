@@ -21,6 +21,7 @@ from analysis.figures.statistics import plot_cell_means, plot_covariates
 from analysis.motion_artifact.verdicts import NOT_EEG
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT
+from analysis.pipeline.inputs.subjects import Subject, Values
 from analysis.pipeline.inputs.tables import supply_tables
 from analysis.pipeline.inputs.tests import TESTS, TestCollector
 from analysis.pipeline.notices import Severity
@@ -49,6 +50,7 @@ from analysis.statistics.by_name import (
 )
 from analysis.statistics.comparisons import SHARED_PARTICIPANTS
 from analysis.statistics.descriptives import describe_cells
+from analysis.statistics.designs import Design
 from analysis.statistics.factorial import NOT_INDEPENDENT
 from analysis.statistics.filters import parse_filter
 from analysis.statistics.within_person import compute_cell_errors, describe_intervals
@@ -85,6 +87,18 @@ def _run(step: StepContext, settings: StatisticsSettings) -> None:
     collector = TestCollector(step, settings)
     if not (settings.result and _OF_EEG.search(plan.value)):
         collector.verdict = NOT_EEG
+    for source, reason in failures.items():
+        collector.add_untested(name, source, reason)
+    for index, source in enumerate(results):
+        subject = Subject(
+            measure=settings.title or plan.value,
+            place=f"({source})" if source else "",
+            unit=settings.unit,
+            figure=("test_data", _name_item(index, source)),
+            figure_has_caveats=True,
+            values=_arrange_values(parts[source], plan),
+        )
+        collector.declare(name, source, subject)
     tests = collector.add(correct_together(results, plan), analysis=name)
     post_hoc = [
         collector.add(family, is_post_hoc=True, analysis=f"{name}, post hoc", source=str(source))
@@ -117,6 +131,25 @@ def _run(step: StepContext, settings: StatisticsSettings) -> None:
         and any(settings.correction in c for own in (tests, *post_hoc) for c in own["correction"]),
         marks=marks,
     )
+
+
+def _name_item(index: int, source: str) -> str:
+    return f"{index + 1:02d}" if source else ""
+
+
+def _arrange_values(rows: pd.DataFrame, plan: TestPlan) -> Values | None:
+    """None if plain means would not be those of the test."""
+    if plan.covariates or "participant" in (plan.value, *plan.factors):
+        return None
+    table = rows[[plan.value, *plan.factors]].assign(participant=rows[plan.participant])
+    if plan.test != "factorial_anova":
+        return Values(table, plan.value, Design(plan.within, plan.between))
+    # It takes each person's mean in a cell for a person of its own.
+    table = (
+        table.groupby(["participant", *plan.factors], sort=False, as_index=False).mean().dropna()
+    )
+    table = table.assign(participant=range(len(table)))
+    return Values(table, plan.value, Design(between=plan.factors))
 
 
 def _follow_up(
@@ -180,9 +213,7 @@ def _describe(
                 groups=errors.is_mixed,
             )
             caption = f"Means, with each participant as a faint mark. {note}".strip()
-        step.save_figure(
-            "test_data", figure, item=f"{index + 1:02d}" if source else "", caption=caption
-        )
+        step.save_figure("test_data", figure, item=_name_item(index, source), caption=caption)
     if len(parts) > _MAX_FIGURES:
         step.warn(
             f"Only the first {_MAX_FIGURES} of {len(parts)} splits are drawn. "

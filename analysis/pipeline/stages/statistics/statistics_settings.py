@@ -112,6 +112,7 @@ class StatisticsSettings(PrimarySettings):
     random_slopes: bool = setting(
         True, "In a mixed model, let effects differ between participants.", source="our choice"
     )
+    unit: str = setting("", "The unit of the values, for the findings' sentences.", max_length=30)
     title: str = setting("", "What the analysis column says. If empty, the table and the value.")
 
     @field_validator("filters")
