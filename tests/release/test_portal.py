@@ -31,13 +31,18 @@ def admin(*arguments):
     administer("mobi admin", [*map(str, arguments)])
 
 
+def unranked(answer):
+    """A run's warnings keep their words, but are listed by what they do to its findings."""
+    return answer | {"warnings": sorted(answer["warnings"])} if "warnings" in answer else answer
+
+
 def assert_whole(release):
     api = bench.Api(release.token)
     for name, rows in release.lists.items():
         now = {row["id"]: row for row in api.list(name)}
         assert list(find_differences({row["id"]: row for row in rows}, now, name)) == []
     for path, answer in release.objects.items():
-        assert list(find_differences(answer, api.get(path), path)) == []
+        assert list(find_differences(unranked(answer), unranked(api.get(path)), path)) == []
     for path, sha256 in release.hashes.items():
         assert hashlib.sha256(api.send("GET", path).body).hexdigest() == sha256, path
     archive = zipfile.ZipFile(io.BytesIO(api.send("GET", f"runs/{release.run}/archive").body))
