@@ -12,7 +12,7 @@ import sys
 _SPEED = (
     *("demo", "preprocess", "paper_scale", "scaling", "amica", "components", "kmeans", "ersp"),
     *("randomization", "autocorrelation", "xdf_memory", "load", "large_upload", "large_run"),
-    "viewer",
+    *("viewer", "speedups"),
 )
 _CORRECTNESS = (
     "cleaning",

@@ -15,7 +15,9 @@ from analysis.simulation.person import BrainSite, Person, make_person
 _PIECE_S = 120
 
 
-def write_walk(path: Path, *, n_channels: int, minutes: float, sfreq: float, seed: int = 0) -> None:
+def write_walk(
+    path: Path, *, n_channels: int, minutes: float, sfreq: float, seed: int = 0
+) -> Person:
     """A FIF file with a brain source for every third channel, eyes, neck muscles, gait artifact,
     mains, a jolt a minute, and one channel in 20 broken."""
     rng = np.random.default_rng(seed)
@@ -34,6 +36,7 @@ def write_walk(path: Path, *, n_channels: int, minutes: float, sfreq: float, see
             piece.save(file, verbose="error")
         pieces = [mne.io.read_raw_fif(file, verbose="error") for file in files]
         mne.concatenate_raws(pieces).set_annotations(None).save(path, verbose="error")
+    return person
 
 
 def _simulate_piece(

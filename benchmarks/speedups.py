@@ -1,0 +1,119 @@
+"""Today's speed as a ratio to the release's, in the same run and with the same settings.
+
+    python -m benchmarks.speedups [fit] [participant] [study] [--size 1] [--seed 0]
+
+fit          AMICA on a simulated walk of 96 channels × 600,000 samples
+participant  `preprocess` with both pipelines on a simulated walk: 128 channels, 60 min, 1000 Hz
+study        `condition-spectra` on the real recordings of eyes-open-closed
+
+All three take about an hour, most of it in the release. The targets hold for the full size.
+"""
+
+import argparse
+import json
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import mne
+import numpy as np
+
+from benchmarks.measuring import SHARED_DATA, report
+from benchmarks.release import TODAY, checked_out_release, run_in
+from benchmarks.walking_eeg import write_walk
+
+_WORK = Path(__file__).with_name("timed_work.py")
+# A planted source counts as found if a component's map correlates this well with its own.
+_FOUND = 0.95
+
+
+def compare_fit(release: Path, scratch: Path, size: float, seed: int) -> None:
+    walk, file = scratch / "walk_eeg.fif", scratch / "walk.npy"
+    n_channels = max(round(96 * size), 32)
+    person = write_walk(
+        walk, n_channels=n_channels, minutes=max(40 * size, 7), sfreq=250, seed=seed
+    )
+    with mne.use_log_level("error"):
+        data = mne.io.read_raw_fif(walk, preload=True).filter(1, None).get_data(units="uV")
+    np.save(file, data.astype(np.float32))
+    print(f"AMICA, simulated {data.shape[0]} × {data.shape[1]:,}")
+    old, new = _run_both(release, "fit", file, seed)
+    for name, fit in ("release", old), ("today", new):
+        passes = sum(count / int(stride) for stride, count in fit["iterations"].items())
+        print(f"  {name:8}{passes:5.0f} passes; iterations by stride: {fit['iterations']}")
+    _report_ratio(old, new, target=3)
+    _report_ratio(old, new, target=3, clock="cpu")
+    lead = new["log_likelihood"] - old["log_likelihood"]
+    report(f"log-likelihood {lead:+.1e}", "at least -2e-4", lead >= -2e-4)
+    planted = np.array([source.scalp_map for source in person.sources if source.kind == "brain"])
+    compare_maps(planted, np.array(old["maps"]), np.array(new["maps"]))
+
+
+def compare_maps(planted: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
+    """The dipolar components are those that are planted dipoles. All are maps × channels."""
+    by_old, by_new = _correlate(planted, old), _correlate(planted, new)
+    found = by_old.max(axis=1) > _FOUND
+    counts = f"{found.sum()} by the release, and {np.sum(by_new.max(axis=1) > _FOUND)} today"
+    print(f"  Of {len(planted)} planted dipoles, found: {counts}")
+    lowest = _correlate(old[by_old.argmax(axis=1)[found]], new).max(axis=1).min()
+    report(f"the release's maps return at r ≥ {lowest:.4f}", "0.99", lowest >= 0.99)
+
+
+def compare_participant(release: Path, scratch: Path, size: float, seed: int) -> None:
+    n_channels, minutes = max(round(128 * size), 32), 60 * size
+    file = scratch / "sub-01_task-walk_eeg.fif"
+    write_walk(file, n_channels=n_channels, minutes=minutes, sfreq=1000, seed=seed)
+    for pipeline in "bemobil", "delaux":
+        print(f"One simulated participant, {n_channels} channels, {minutes:g} min, by {pipeline}")
+        old, new = _run_both(release, "preprocess", scratch, pipeline)
+        for stage, seconds in new["steps"].items():
+            print(f"  {stage:18}{old['steps'].get(stage, 0):8.1f} s →{seconds:8.1f} s")
+        _report_ratio(old, new, target=2.5)
+        report(f"peak {new['peak_gb']:.1f} GB", "at most 4 GB", new["peak_gb"] <= 4)
+
+
+def compare_study(release: Path, scratch: Path, size: float, seed: int) -> None:
+    n_people = max(round(10 * size), 3)
+    for file in sorted((SHARED_DATA / "eyes-open-closed").glob("*.edf"))[: 2 * n_people]:
+        shutil.copy(file, scratch)
+    print(f"condition-spectra on {n_people} people of eyes-open-closed")
+    _report_ratio(*_run_both(release, "analyze", scratch, "condition-spectra"), target=2)
+
+
+def _run_both(release: Path, *arguments: object) -> tuple[dict[str, Any], dict[str, Any]]:
+    old, new = (run_in(tree, _WORK, *arguments).splitlines()[-1] for tree in (release, TODAY))
+    return json.loads(old), json.loads(new)
+
+
+def _report_ratio(
+    old: dict[str, Any], new: dict[str, Any], *, target: float, clock: str = "wall"
+) -> None:
+    before, after = old[f"{clock}_s"], new[f"{clock}_s"]
+    figure = f"{before / after:.1f} × faster in {clock} time: {after:.0f} s against {before:.0f} s"
+    report(figure, f"at least {target:g} ×", before / after >= target)
+
+
+def _correlate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.abs(np.corrcoef(first, second)[: len(first), len(first) :])
+
+
+def main() -> None:
+    parts = {"fit": compare_fit, "participant": compare_participant, "study": compare_study}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--size", type=float, default=1, help="Scales channels, time and people.")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"unknown parts {sorted(unknown)}; choose from {list(parts)}")
+    with checked_out_release() as release:
+        for name in options.parts or parts:
+            with TemporaryDirectory() as scratch:
+                parts[name](release, Path(scratch), options.size, options.seed)
+
+
+if __name__ == "__main__":
+    main()
