@@ -41,11 +41,11 @@ MAX_ITER = 2000
 _FIRST_REJECTION = 2
 _REJECTION_INTERVAL = 3
 _PROGRESS_INTERVAL = 10
-# Subsamples can cost 80 passes, so a fit that is to be short goes without them.
+# Subsamples can cost over 100 passes, so a fit that is to be short goes without them.
 _LEAST_ITER_FOR_SUBSAMPLES = 200
-_MOST_ITER_PER_SUBSAMPLE = 200
+_MOST_ITER_PER_SUBSAMPLE = 500
 # Part of a checkpoint's fingerprint. Raise it when a saved state would go on differently.
-_SCHEDULE_VERSION = 2
+_SCHEDULE_VERSION = 3
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,13 @@ def test_a_long_fit_is_as_good_in_fewer_passes(monkeypatch, source):
 
 @pytest.mark.parametrize(
     ("n_sources", "n_samples", "strides"),
-    [(19, 60_000, []), (32, 150_000, [4]), (127, 900_000, [16, 4]), (255, 450_000, [])],
+    [
+        (19, 60_000, []),
+        (32, 150_000, [4]),
+        (48, 300_000, [16, 4]),
+        (127, 900_000, [4]),
+        (127, 450_000, []),
+    ],
 )
 def test_a_subsample_needs_enough_samples_for_the_components(n_sources, n_samples, strides):
     assert subsamples.choose_strides(n_sources, n_samples) == strides
