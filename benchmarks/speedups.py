@@ -23,7 +23,7 @@ from benchmarks.measuring import SHARED_DATA, report
 from benchmarks.release import TODAY, checked_out_release, run_in
 from benchmarks.walking_eeg import write_walk
 
-_WORK = Path(__file__).with_name("timed_work.py")
+_WORK = Path(__file__).with_name("probes") / "timed_work.py"
 # A planted source counts as found if a component's map correlates this well with its own.
 _FOUND = 0.95
 
