@@ -66,10 +66,12 @@ def upload(ada, password, files):
     ada.fill("Name of the study", "Fists")
     ada.press("Create and upload")
     ada.page.locator("#files").set_input_files(files)
-    ada.fill("Pattern of the file names", "S{participant}R{run}.edf")
-    ada.page.get_by_text(PEOPLE[-1], exact=True).wait_for()
+    # With no input event the preview lags behind, as for someone who confirms at once.
+    pattern = ada.page.get_by_label("Pattern of the file names")
+    pattern.evaluate("field => field.value = 'S{participant}R{run}.edf'")
     ada.press("Confirm and import")
     ada.page.locator(".import-ready, .import-warning").nth(len(files) - 1).wait_for()
+    assert ada.page.get_by_label(f"sub-{PEOPLE[-1]}_run").count() == 1
 
 
 def point_at_the_design(ada):

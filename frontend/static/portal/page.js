@@ -83,3 +83,10 @@ document.addEventListener("htmx:afterSwap", () => {
 });
 
 reveal(location.hash);
+
+// A preview lags behind the typing, and a form in it must send what was typed last.
+document.addEventListener("formdata", ({ target, formData }) => {
+  for (const hidden of target.querySelectorAll("[data-copy-of]")) {
+    formData.set(hidden.name, document.getElementById(hidden.dataset.copyOf).value);
+  }
+});
