@@ -12,6 +12,10 @@ class ConflictError(InputError):
     """The request is sound, but the thing is not in a state that allows it."""
 
 
+class StaleError(ConflictError):
+    """What was edited has been changed by someone else since it was read."""
+
+
 class TooLargeError(InputError):
     """A quota or a size limit would be passed."""
 

@@ -220,14 +220,14 @@ def merge_overrides(
                 merged.pop(dropped, None)
     for key, value in own.items():
         base = merged.get(key)
-        if key in _ADDITIVE and isinstance(base, list | tuple) and isinstance(value, list | tuple):
+        if key in ADDITIVE and isinstance(base, list | tuple) and isinstance(value, list | tuple):
             merged[key] = [*base, *(item for item in value if item not in base)]
         else:
             merged[key] = _merge(base, value)
     return merged
 
 
-_ADDITIVE = ("bad_channels", "bad_spans", "add_events", "drop_events")
+ADDITIVE = ("bad_channels", "bad_spans", "add_events", "drop_events")
 _RIVALS = (("eeg_unit", "microvolts_per_count"), ("cap", "electrodes_file"))
 _NESTED: dict[Any, type[BaseModel]] = {
     "streams": StreamOverrides,

@@ -1,22 +1,27 @@
 """A recording's import report, and the overrides of a recording or a whole study."""
 
-from collections.abc import Mapping
+import contextlib
+import json
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
+from django.core.exceptions import BadRequest
 from django.http import HttpResponse
 
 from analysis.pipeline.results import Kind
 from analysis.recordings import Overrides
 from frontend import forms
+from frontend.joined_edits import join_edits
 from frontend.recipe_form import find_offers
 from frontend.schema_form import SchemaForm
 from frontend.views.page import find
 from frontend.views.studies import StudyPage
+from mobi_portal.errors import StaleError
 from mobi_portal.runs.access import visible_results
 from mobi_portal.runs.designs import group_events
 from mobi_portal.studies import access, services
-from mobi_portal.studies.models import Recording
+from mobi_portal.studies.models import Recording, Study
 
 _OFFERS = {
     **dict.fromkeys(("bad_channels", "rename_channels", "channel_types"), "channels"),
@@ -34,18 +39,46 @@ def _overrides_form() -> SchemaForm:
 
 
 class OverridesPage(StudyPage):
-    overrides: Mapping[str, Any]
+    """The form carries the overrides that it began from, so that it cannot undo later changes."""
 
-    def read_overrides(self) -> Mapping[str, Any]:
+    subject: Study | Recording
+    # What the form shows, and what that was edited from.
+    overrides: Mapping[str, Any]
+    edited_from: Mapping[str, Any]
+
+    def edit(self, subject: Study | Recording) -> None:
+        self.subject = subject
+        self.overrides = self.edited_from = subject.overrides
+
+    def save_overrides(self, update: Callable[..., object], **more: Any) -> None:
         """What was typed stays in the form, even if it is refused."""
-        self.overrides = _overrides_form().read(self.request.POST, self.overrides)
-        return self.overrides
+        if "edited_from" in self.request.POST:
+            self.edited_from = _read_mapping(self.request.POST["edited_from"])
+        self.overrides = _overrides_form().read(self.request.POST, self.edited_from)
+        try:
+            update(
+                caller=self.caller, overrides=self.overrides, edited_from=self.edited_from, **more
+            )
+        except StaleError as error:
+            # The service has read the subject again.
+            saved = self.subject.overrides
+            joined = join_edits(self.edited_from, typed=self.overrides, saved=saved)
+            self.overrides, self.edited_from = joined.values, saved
+            raise StaleError(f"{error} {joined.explain()}") from error
 
     def describe_form(self, **only: Any) -> dict[str, Any]:
         return {
             "fields": _overrides_form().fields(self.overrides),
+            "edited_from": json.dumps(self.edited_from),
             "offers": find_offers(self.caller, self.study, **only),
         }
+
+
+def _read_mapping(text: Any) -> dict[str, Any]:
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(found := json.loads(text), dict):
+            return found
+    raise BadRequest("The form does not say which overrides it began from.")
 
 
 class StudyOverrides(OverridesPage):
@@ -54,13 +87,13 @@ class StudyOverrides(OverridesPage):
     def load(self, **address: Any) -> None:
         super().load(**address)
         access.require_analyst(self.caller, self.study)
-        self.overrides = self.study.overrides
+        self.edit(self.study)
 
     def context(self) -> dict[str, Any]:
         return self.describe_form()
 
     def do_override(self) -> HttpResponse:
-        services.update_study(caller=self.caller, study=self.study, overrides=self.read_overrides())
+        self.save_overrides(services.update_study, study=self.study)
         return self.done("The overrides are saved, and apply to new runs.", "study", self.study.id)
 
 
@@ -68,7 +101,7 @@ class RecordingPage(OverridesPage):
     def load(self, **address: Any) -> None:
         self.recording: Recording = find(access.visible_recordings(self.caller), address["id"])
         self.enter(self.recording.study)
-        self.overrides = self.recording.overrides
+        self.edit(self.recording)
         self.can_override = bool({self.study.lab, self.recording.lab} & {*self.uploading_labs})
 
 
@@ -110,15 +143,20 @@ class RecordingOverrides(RecordingPage):
         return {"initial": {"placement": self.recording.placement}}
 
     def context(self) -> dict[str, Any]:
-        return {"recording": self.recording, **self.describe_form(id=self.recording.id)}
+        return {
+            "recording": self.recording,
+            "placement_from": self.request.POST.get("placement_from", self.recording.placement),
+            **self.describe_form(id=self.recording.id),
+        }
 
     def do_override(self, placement: str) -> HttpResponse:
         access.require_data_holder(self.caller, self.study, self.recording.lab)
-        services.update_recording(
-            caller=self.caller,
+        # One that was left alone must not undo another's change either.
+        is_typed = placement != self.request.POST.get("placement_from")
+        self.save_overrides(
+            services.update_recording,
             recording=self.recording,
-            overrides=self.read_overrides(),
-            placement=placement,
+            placement=placement if is_typed else None,
         )
         message = "The overrides are saved, and apply to new runs."
         return self.done(message, "recording", self.recording.id)

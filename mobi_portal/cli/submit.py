@@ -1,6 +1,7 @@
 """`mobi submit`: upload, run and download through a portal."""
 
 import contextlib
+import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -108,10 +109,19 @@ def _set_overrides(
     recordings = [row for row in client.list("recordings", study=study["id"]) if row["lab"] == lab]
     overrides.check_labels([recording["label"] for recording in recordings])
     for recording in recordings:
-        wanted = {
+        wanted: dict[str, Any] = {
             "overrides": overrides.recordings.get(recording["label"], {}),
             "placement": overrides.placements.get(recording["label"], ""),
         }
+        for name in ("bad_spans", "bad_channels"):
+            # They may have been marked in the viewer, and be written nowhere else.
+            kept = wanted["overrides"].get(name) or ()
+            if lost := [mark for mark in recording["overrides"].get(name, ()) if mark not in kept]:
+                click.echo(
+                    f"! The file lacks these {name} of {recording['label']}, so the portal drops "
+                    f"them. To keep them, add them to it and submit again: {json.dumps(lost)}",
+                    err=True,
+                )
         if any(recording[name] != value for name, value in wanted.items()):
             client.patch(f"recordings/{recording['id']}", **wanted)
 

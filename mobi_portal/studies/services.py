@@ -8,7 +8,7 @@ from django.db import IntegrityError, transaction
 
 from analysis.errors import InputError
 from analysis.recordings import merge_overrides, parse_overrides
-from mobi_portal.errors import ConflictError
+from mobi_portal.errors import ConflictError, StaleError
 from mobi_portal.labs.access import WRITERS, Caller, require_role
 from mobi_portal.labs.audit import audit
 from mobi_portal.labs.models import Lab
@@ -36,10 +36,15 @@ def update_study(
     name: str | None = None,
     description: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    edited_from: Mapping[str, Any] | None = None,
 ) -> Study:
-    """Changed overrides import every recording again, with no new upload."""
+    """Changed overrides import every recording again, with no new upload.
+
+    With `edited_from`, they are refused unless the study still has those.
+    """
     require_analyst(caller, study)
     study.lock()
+    _require_unchanged(study.overrides, edited_from)
     study.name = study.name if name is None else name
     study.description = study.description if description is None else description
     if overrides is not None and overrides != study.overrides:
@@ -70,11 +75,14 @@ def update_recording(
     recording: Recording,
     overrides: Mapping[str, Any] | None = None,
     placement: str | None = None,
+    edited_from: Mapping[str, Any] | None = None,
 ) -> Recording:
+    """With `edited_from`, it is refused unless the recording still has those overrides."""
     study = recording.study
     require_data_holder(caller, study, recording.lab)
     study.lock()
     recording.refresh_from_db()
+    _require_unchanged(recording.overrides, edited_from)
     if placement is not None:
         if not re.fullmatch(r"[A-Za-z0-9]{0,40}", placement):
             raise InputError(f"The placement {placement!r} may hold only letters and digits.")
@@ -87,6 +95,11 @@ def update_recording(
     refresh_imports(study)
     recording.refresh_from_db()
     return recording
+
+
+def _require_unchanged(overrides: Mapping[str, Any], edited_from: Mapping[str, Any] | None) -> None:
+    if edited_from is not None and edited_from != overrides:
+        raise StaleError("Nothing was saved, as the overrides changed while you edited them.")
 
 
 def _save(study: Study) -> None:

@@ -79,6 +79,23 @@ def test_submit_gives_each_warning_once_and_before_the_analysis(mobi, tmp_path, 
         assert "It begins with an odd header" in later[0]
 
 
+def test_submit_prints_the_marks_that_its_file_of_overrides_drops(world, portal, mobi, tmp_path):
+    label, span = world.recording.label, {"onset_s": 1.5, "duration_s": 2.0}
+    marks = {"bad_spans": [span], "bad_channels": ["O1", "O2"]}
+    portal.patch(f"recordings/{world.recording.id}", overrides=marks)
+    (folder := tmp_path / "more").mkdir()
+    (folder / "sub-77_task-walk_eeg.edf").write_text("one more")
+    (file := tmp_path / "overrides.yaml").write_text(
+        f"recordings: {{{label}: {{bad_channels: [O1]}}}}"
+    )
+    (recipe := tmp_path / "recipe.yaml").write_text("stages: [import]")
+    options = ["--lab=alpha", "--study=Walking", f"--recipe={recipe}", f"--overrides={file}"]
+    printed = mobi("submit", folder, *options)
+    assert f"bad_spans of {label}" in printed
+    assert 'again: [{"onset_s": 1.5, "duration_s": 2.0}]' in printed
+    assert 'again: ["O2"]' in printed
+
+
 def test_preview_writes_what_a_reader_would_get(world, mobi, tmp_path):
     run = bench.start(world.people["owner"], world.study, {"pool.people": True})
     bench.work()
