@@ -15,7 +15,7 @@ _REASONS = {
     "BAD_gap": "gap",
     "BAD_break": "pause or cut",
     "BAD_flat": "flat",
-    "BAD_missing": "missing values",
+    "BAD_missing": "missing values, filled in",
     "BAD_in_file": "marked bad in the file",
     _MARKED: "marked bad by hand",
 }

@@ -109,6 +109,13 @@ def read_window(
         reach = max(window.step_s - 2 * half, 0)
         inside = slice(*np.searchsorted(window.times_s, (edges[0], edges[1] - reach)))
         minima[inside] = maxima[inside] = np.nan
+    if found.name != RECORDED:
+        # Filters stop at bad time and leave zeros there, which would pass for flat EEG.
+        is_zero = ~(minima.any(axis=1) | maxima.any(axis=1))
+        for span in viewing.report["eeg"]["bad_spans"] if is_zero.any() else ():
+            edges = span["onset_s"] - half, span["onset_s"] + span["duration_s"] + half
+            inside = slice(*np.searchsorted(window.times_s, edges))
+            minima[inside][is_zero[inside]] = maxima[inside][is_zero[inside]] = np.nan
     return chosen, replace(window, minima=minima, maxima=maxima)
 
 
@@ -118,8 +125,11 @@ def _find_layer(viewing: Viewing, name: str) -> Layer:
         if layer.name == name:
             return layer
     names = [layer.name for layer in list_layers(viewing)]
-    cure = "Name a run that has it." if name in _FINDERS else suggest(name, names)
-    raise InputError(f"There is no layer {name!r} here, only {', '.join(names)}. {cure}")
+    if name in (PREPARED, CLEANED, COMPONENTS):
+        cure = f"It has {', '.join(names)}. Name a run that has this one."
+    else:
+        cure = suggest(name, names)
+    raise InputError(f"There is no layer {name!r} here. {cure}")
 
 
 def _find_recorded(viewing: Viewing) -> Iterator[Layer]:

@@ -54,6 +54,8 @@ class Stored:
         """Each one's name in storage, and its size."""
         names = self.result["files"].values()
         sizes = dict(self.step.files.filter(name__in=names).values_list("name", "size"))
+        if len(sizes) < len(set(names)):
+            raise FileNotFoundError(self.step.storage_folder)
         return tuple((self.step.locate(name), sizes[name]) for name in names)
 
 

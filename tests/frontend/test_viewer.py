@@ -106,15 +106,31 @@ def test_a_person_scrolls_to_a_spike_marks_it_and_a_channel_and_undoes_a_mark(sp
         page.keyboard.up("Shift")
         settle(21, 4)
 
+        # Marks show before the portal answers. One that fails is sent again, or else named.
+        held = []
+        page.route("**/marks", lambda route: held.append(route), times=1)
         drag(0.6, 0.4)
+        drag(0.1, 0.2)
+        expect(page.locator("#marks li")).to_have_count(2)
+        visitor.see("Keep this page open")
+        page.keyboard.press("Control+z")
+        while not held:
+            page.wait_for_timeout(20)
+        held.pop().fulfill(status=429, headers={"Retry-After": "1"}, json={"detail": "Wait."})
         visitor.see("a new run will use them")
+        page.route(
+            "**/marks", lambda route: route.fulfill(status=400, json={"detail": "No."}), times=1
+        )
+        visitor.press("O2")
         visitor.press("O1")
         expect(page.get_by_role("button", name="Remove the mark O1")).to_be_visible()
         box = eeg.bounding_box()
         eeg.click(position={"x": 30, "y": box["height"] / 10})
         expect(page.get_by_role("button", name="Remove the mark Fp1")).to_be_visible()
         visitor.press("Undo")
+        visitor.see("a new run will use them")
         expect(page.locator("#marks li")).to_have_count(2)
+        expect(page.locator("#refused")).to_have_text("The mark O2 was not saved. No.")
         page.reload()
         expect(page.locator("#marks li")).to_have_count(2)
         settle(21, 4)
@@ -127,7 +143,9 @@ def test_a_person_scrolls_to_a_spike_marks_it_and_a_channel_and_undoes_a_mark(sp
         settle(22, 2)
         visitor.check("signals")
         page.unroute_all(behavior="ignoreErrors")
-    assert visitor.faults == []
+    too_many, refused = visitor.faults
+    assert "status of 429" in too_many
+    assert "status of 400" in refused
     spiked.walk.refresh_from_db()
     assert spiked.walk.overrides == {
         "bad_spans": [pytest.approx({"onset_s": 22.6, "duration_s": 0.8}, abs=0.02)],

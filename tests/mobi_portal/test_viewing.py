@@ -1,6 +1,9 @@
 """The viewer's routes, with the real stages."""
 
+import io
+import zipfile
 from datetime import timedelta
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -11,6 +14,7 @@ from analysis.decomposition import compute_activations
 from mobi_portal.client import Client
 from mobi_portal.labs.access import Caller
 from mobi_portal.labs.models import AuditEvent
+from mobi_portal.runs.models import Publication
 from mobi_portal.storage import store
 from mobi_portal.viewing.marks import change_marks
 from tests.mobi_portal import bench
@@ -133,7 +137,13 @@ def test_a_run_rejects_exactly_what_was_marked_and_an_undone_mark_costs_nothing(
     assert api.get(path)["import_state"] == "pending"
     assert api.get(f"{path}/signals")["marks"] == marks
 
-    after = spiked.run(RECIPE)
+    # Marks that come while a run is open, and the tidying after them, leave it alone.
+    after = api.post("runs", study=str(spiked.study.id), recipe=RECIPE)["id"]
+    late = {"onset_s": 30.0, "duration_s": 1.0}
+    api.post(f"{path}/marks", add_spans=[late])
+    api.post(f"{path}/marks", add_channels=["O2"])
+    api.post(f"{path}/marks", remove_spans=[late], remove_channels=["O2"])
+    bench.work()
     old, new = (api.get(f"{path}/signals", run=run) for run in (before, after))
     assert [found["reason"] for found in old["rejected"]] == ["gap"]
     assert new["rejected"] == [
@@ -147,6 +157,10 @@ def test_a_run_rejects_exactly_what_was_marked_and_an_undone_mark_costs_nothing(
     left_out = np.isnan(raw.get_data("Cz", reject_by_annotation="NaN", verbose="error")[0])
     assert np.flatnonzero(left_out & (raw.times > 15)).tolist() == [*range(2800, 2950)]
     assert api.get(f"recordings/{spiked.rest.id}/signals", run=after)["rejected"] == []
+    # The zeros that the filters leave there are no EEG. What was recorded stays on show.
+    shown = read_window(api, recording.id, 20, 25, run=after, layer="prepared")
+    assert (2500 + np.flatnonzero(np.isnan(shown.maxima[3]))).tolist() == [*range(2800, 2950)]
+    assert np.isfinite(read_window(api, recording.id, 20, 25, run=after).maxima).all()
 
     n_steps = spiked.study.steps.count()
     api.post(f"{path}/marks", remove_spans=[span], remove_channels=["O1"])
@@ -205,3 +219,44 @@ def test_a_viewing_is_audited_once_bad_requests_are_explained_and_withdrawal_end
     api.post(f"studies/{spiked.study.id}/withdrawal", participant="01")
     assert api.send("GET", f"{path}/signals/window", start_s=0, stop_s=1).status_code == 404
     assert not any("signal_overview" in name for name in bench.stored_files())
+
+
+def test_samples_reach_only_those_who_may_download_them_and_each_is_audited(spiked):
+    api, study, run = spiked.api, str(spiked.study.id), spiked.run(RECIPE)
+    readers = {"viewer": bench.make_person("viewer@example.org", "alpha", "viewer")}
+    for lab, terms in {
+        "guest": {"role": "viewer"},
+        "granted": {"role": "viewer", "raw_access": True},
+        "contributor": {"role": "contributor"},
+    }.items():
+        readers[lab] = bench.make_person(f"{lab}@example.org", lab)
+        api.post("shares", study=study, lab=lab, **terms)
+    readers["granted viewer"] = bench.make_person("looker@example.org", "granted", "viewer")
+    readers["outsider"] = bench.make_person("outsider@example.org", "omega")
+    api.post("publications", run=run, title="Spikes", include_participants=True)
+    apis = {name: bench.api_as(person) for name, person in readers.items()}
+    apis["link"] = bench.Api(link=Publication.objects.get(run=run).link)
+
+    def ask(reader):
+        window = f"recordings/{spiked.walk.id}/signals/window"
+        return {
+            reader.send("GET", window, start_s=0, stop_s=40, layer=layer, run=run).status_code
+            for layer in ("recorded", "prepared", "stream-0")
+        }
+
+    assert {name: ask(reader) for name, reader in apis.items()} == {
+        "granted": {200},
+        **{name: {403} for name in ("viewer", "guest", "granted viewer")},
+        **{name: {404} for name in ("contributor", "outsider")},
+        "link": {401},
+    }
+    views = AuditEvent.objects.filter(action="recording.view")
+    assert [(view.actor, view.lab_id) for view in views] == [
+        ("granted@example.org", spiked.study.lab_id)
+    ]
+    for name in ("guest", "granted", "link"):
+        archive = zipfile.ZipFile(io.BytesIO(apis[name].send("GET", f"runs/{run}/archive").body))
+        arrays = {Path(file).name for file in archive.namelist() if file.endswith((".npz", ".fif"))}
+        assert arrays == ({"streams.npz"} if name == "granted" else set()), name
+    api.post("shares", study=study, lab="granted", role="viewer")
+    assert ask(apis["granted"]) == {403}

@@ -107,10 +107,12 @@ def warn_of_later_times(
             f"{total_s:.3f} s to those from {pause.onset_s + pause.duration_s - total_s:.3f} s on"
             for pause, total_s in zip(pauses, totals_s, strict=True)
         ]
+        viewer = " Spans that were marked in the portal's viewer are right as they are."
         problems.warn(
             "times-after-pause",
             f"Some times in {list_names(later)} lie after a pause, and were taken to include its "
             "length. Check them against the timeline. If they count only the stored samples, as "
             "in release 0.1.0 and most viewers, they now point at other EEG. In that case add "
-            f"{', or '.join(shifts[:3])}{', and so on for each gap' if shifts[3:] else ''}.",
+            f"{', or '.join(shifts[:3])}{', and so on for each gap' if shifts[3:] else ''}."
+            f"{viewer if overrides.bad_spans else ''}",
         )

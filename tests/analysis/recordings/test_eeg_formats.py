@@ -286,3 +286,4 @@ def test_times_that_a_user_gave_after_a_pause_are_warned_of(tmp_path, source, ti
         message = b.message(report, "times-after-pause")
         assert source in message
         assert "add 2.000 s to those from 3.000 s on" in message
+        assert ("viewer are right" in message) == (source == "bad_spans")

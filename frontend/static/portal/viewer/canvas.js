@@ -13,8 +13,7 @@ export const COLOURS = {
 };
 
 // Clears it, and gives its pen with `x` for the place of a time.
-export function begin(canvas, { start, span }) {
-  const { clientWidth: width, clientHeight: height } = canvas;
+export function begin(canvas, { start, span }, { clientWidth: width, clientHeight: height } = canvas) {
   canvas.width = Math.round(width * devicePixelRatio);
   canvas.height = Math.round(height * devicePixelRatio);
   const pen = canvas.getContext("2d");

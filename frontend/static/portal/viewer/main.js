@@ -47,7 +47,7 @@ class Viewer {
     const others = signals.layers.filter((layer) => layer.kind !== "eeg" && layer.channels.length);
     this.eeg = this.active = new Panel("eeg", this.view, this.eegLayers[0].channels, []);
     this.panels = [this.eeg, ...others.map((layer) => new Panel(layer.name, this.view, layer.channels, [layer]))];
-    const onProblem = (message) => complain(message && `The mark was not saved. ${message}`, "refused");
+    const onProblem = (message) => complain(message, "refused");
     this.marks = new Marks({ portal, view: this.view, onChange: () => this.update(), onProblem });
     this.marks.show(signals.marks, !signals.cannot_mark);
     this.#addControls();

@@ -14,6 +14,8 @@ export class Panel {
   #held = new Map();
   #fitted = {};
   #named = "";
+  // Traces take far longer to draw than a mark, so they are kept while it is dragged.
+  #drawn = { canvas: document.createElement("canvas"), key: "" };
 
   // `layers` are the one in front, and any behind it.
   constructor(id, view, channels, layers) {
@@ -97,8 +99,6 @@ export class Panel {
     this.element.classList.toggle("all", this.showsAll);
     const { view, rows } = this;
     const frame = begin(this.canvas, view);
-    const bars = begin(this.bars, view);
-    const [top, pitch] = [this.names.offsetTop, this.names.clientHeight / rows.length];
     shade(frame, within(scene.rejected, view), COLOURS.rejected);
     shade(frame, within(scene.marked, view), COLOURS.marked);
     rule(frame, findTicks(view, frame.width), COLOURS.line, 0, frame.height);
@@ -106,6 +106,23 @@ export class Panel {
     if (events.length <= MOST_EVENT_LINES) rule(frame, events, "rgb(0 114 178 / 35%)", 0, frame.height);
 
     this.#fit(scene.withoutDrift);
+    const key = JSON.stringify([
+      [view.start, view.span, this.canvas.width, this.canvas.height],
+      [this.#scale, view.get(`${this.id}-gain`), scene.withoutDrift],
+      this.#traces.map(({ layer, nLoads }) => [layer.name, nLoads]),
+      rows.map((row) => [row.name, this.#judge(row, scene).colour]),
+    ]);
+    if (key !== this.#drawn.key) this.#drawTraces(scene);
+    this.#drawn.key = key;
+    if (this.canvas.width && this.canvas.height) frame.pen.drawImage(this.#drawn.canvas, 0, 0, frame.width, frame.height);
+    this.#label(scene);
+  }
+
+  #drawTraces(scene) {
+    const { view, rows } = this;
+    const frame = begin(this.#drawn.canvas, view, this.canvas);
+    const bars = begin(this.bars, view);
+    const [top, pitch] = [this.names.offsetTop, this.names.clientHeight / rows.length];
     const isShared = (row) => !this.isStream && row.unit === "µV";
     for (const [depth, traces] of [...this.#traces.entries()].reverse()) {
       rows.forEach((row, at) => {
@@ -122,7 +139,6 @@ export class Panel {
     }
     const shared = rows.findIndex(isShared);
     if (shared >= 0) drawBar(bars, top + pitch * shared, pitch, this.#scale, "µV");
-    this.#label(scene);
   }
 
   // Until a person sets the gain, it suits the window's length. Scrolling and switching keep it.

@@ -1,6 +1,8 @@
 // Requests to the portal's API.
 
 const MOST_COLUMNS = 2048;
+// An import is under way, or the portal is being restarted.
+const PASSING = [409, 502, 503, 504];
 
 export class Portal {
   constructor({ signals, window, marks, run, csrf }) {
@@ -55,8 +57,8 @@ export class Portal {
     const body = await response.json().catch(() => ({}));
     if (response.ok) return body;
     const message = response.status === 401 ? "You are signed out. Reload the page." : body.detail;
-    const wait = Number(response.headers.get("Retry-After")) || (response.status === 409 ? 5 : 0);
-    throw Object.assign(new Error(message ?? `The portal failed (${response.status}).`), { wait });
+    const wait = Number(response.headers.get("Retry-After")) || (PASSING.includes(response.status) ? 5 : 0);
+    throw Object.assign(new Error(message ?? `The portal failed (${response.status}).`), { wait, status: response.status });
   }
 }
 

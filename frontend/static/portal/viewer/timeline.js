@@ -55,13 +55,16 @@ export function drawLane(canvas, view, scene) {
   write(frame, ticks.map((time) => [time, `${Number(time.toFixed(3))} s`]), COLOURS.quiet, 8);
   const reasons = [...marked.map((span) => ({ ...span, reason: "marked bad" })), ...rejected];
   const wide = reasons.filter((span) => x(view.start + span.duration_s) > 8).sort((a, b) => a.onset_s - b.onset_s);
-  write(frame, wide.map((span) => [span.onset_s, span.reason]), COLOURS.ink, 22);
+  write(frame, stopShort(wide, "reason"), COLOURS.ink, 22);
   rule(frame, events.map((event) => event.onset_s), COLOURS.event, 30, height);
   for (const { onset_s, duration_s } of events) pen.fillRect(x(onset_s), height - 2, x(onset_s + duration_s) - x(onset_s), 2);
   if (events.length > width / 8) return;
-  // A label stops short of the next event, so that it cannot be taken for that one's.
-  const labels = events.map((event, at) => [event.onset_s, event.label, events.find((later, n) => n > at && later.onset_s > event.onset_s)?.onset_s]);
-  write(frame, labels, COLOURS.event, 36);
+  write(frame, stopShort(events, "label"), COLOURS.event, 36);
+}
+
+// A text stops short of the next thing, so that it cannot be taken for that one's.
+function stopShort(things, text) {
+  return things.map((one, at) => [one.onset_s, one[text], things.find((later, n) => n > at && later.onset_s > one.onset_s)?.onset_s]);
 }
 
 function write({ pen, x, width }, texts, colour, y) {
@@ -69,7 +72,7 @@ function write({ pen, x, width }, texts, colour, y) {
   pen.fillStyle = colour;
   for (const [time, whole, until] of texts) {
     const left = Math.max(x(time), 0) + 3;
-    const room = (until === undefined ? width : x(until)) - left;
+    const room = (until === undefined ? width : x(until) - 4) - left;
     let text = whole.slice(0, 60);
     while (text.length > 2 && pen.measureText(text).width > room) text = `${text.slice(0, -2)}…`;
     if (left < free || pen.measureText(text).width > room || (text !== whole && text.length < 5)) continue;

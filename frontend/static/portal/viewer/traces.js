@@ -12,6 +12,7 @@ export function quantile(values, share) {
 export class Traces {
   times = [];
   rows = new Map();
+  nLoads = 0;
   #held = {};
   #levelled = new Map();
 
@@ -33,6 +34,7 @@ export class Traces {
     const picks = this.layer.channels.flatMap(({ name }, pick) => (names.includes(name) ? [pick] : []));
     Object.assign(this, await portal.read(this.layer, start, stop, 3 * width, picks));
     this.#held = held;
+    this.nLoads++;
     this.#levelled.clear();
   }
 
