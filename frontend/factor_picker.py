@@ -92,7 +92,9 @@ def read_factor_rows(data: QueryDict, path: str, settings: Mapping[str, Any]) ->
                 key in data
                 and (name := str(data[key]).strip()) != str(data.get(f"{key}.was")).strip()
             ):
-                _rename(rename, column, value, name or value, is_shared=uses[value] > 1)
+                # A column that is added later may well have the same numbers or gaps.
+                is_shared = uses[value] > 1 or not any(map(str.isalpha, value))
+                _rename(rename, column, value, name or value, is_shared=is_shared)
                 is_renamed = True
         kept = read_ticks(data, f"{own}.keep")
         if digest(kept) != data.get(f"{own}.state") or (is_renamed and column in only):

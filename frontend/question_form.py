@@ -1,6 +1,6 @@
 """The form of a new run: the recipe's questions first, and every other setting folded away."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -120,6 +120,19 @@ class QuestionForm(RecipeForm):
                     table = replace(table, kind="choice", choices=tuple(names))
                 answers.append(DesignAnswer(entry.name, panel, (table,), plain, state))
         return answers
+
+    def shares_design(self, document: Mapping[str, Any]) -> bool:
+        """Whether that recipe asks for the same trials or blocks."""
+        return any(one.get("design") in self._designs for one in document.get("questions", ()))
+
+    def select_design(self, data: QueryDict) -> QueryDict:
+        """Of another recipe's form, what says who takes part, and what a trial or block is."""
+        kept = QueryDict(mutable=True)
+        for key, values in data.lists():
+            stage = key.removeprefix("@").partition(".")[0]
+            if stage in self._designs or key.startswith("@recipe.exclude_participants"):
+                kept.setlist(key, values)
+        return kept
 
     def lead_to_ticks(self, path: str, message: str) -> tuple[str, str]:
         """A problem with a design leads to its ticks, which list events better than it can."""

@@ -1,9 +1,13 @@
 """Places in the brain that a region of interest can be chosen from by name."""
 
+import math
 from dataclasses import dataclass
 
 from analysis.errors import InputError
 from analysis.wording import suggest
+
+# A point that is further than this from a place does not go by its name.
+_REACH_MM = 30
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,22 @@ PLACES = {
 
 def find_place(name: object) -> str:
     """The key of `PLACES` that is meant, whatever its case, and with _ or - for a space."""
-    key = str(name).lower().replace("_", " ").replace("-", " ").strip()
+    key = _spell(name)
     if key not in PLACES:
         raise InputError(f"There is no region named {str(name)[:80]!r}. {suggest(key, PLACES)}")
     return key
+
+
+def find_misplaced(name: str, mni: tuple[float, float, float]) -> Place | None:
+    """The place that has this name, if the point lies far from it, or on the other side."""
+    place = PLACES.get(_spell(name))
+    if place is None:
+        return None
+    x, y, z = place.mni
+    # A name without a side, such as occipital, also fits either side.
+    distance_mm = math.dist(place.mni, mni) if x else math.dist((y, z), mni[1:])
+    return place if distance_mm > _REACH_MM or x * mni[0] < 0 else None
+
+
+def _spell(name: object) -> str:
+    return str(name).lower().replace("_", " ").replace("-", " ").strip()

@@ -1,11 +1,14 @@
 """The few questions that a recipe asks first. They shape its form, and nothing that is computed."""
 
+import difflib
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Self
 
 from pydantic import BaseModel, Field, model_validator
 
 from analysis.errors import InputError
+from analysis.pipeline.registry import all_stages
 from analysis.pipeline.stage import Stage
 from analysis.wording import suggest
 
@@ -35,6 +38,14 @@ def fit_questions(
     questions: Sequence[Question], stages: Mapping[str, Stage]
 ) -> tuple[Question, ...]:
     """Those whose stages the recipe has, so that taking a stage out takes its questions along."""
+    absent = {name for question in questions for name in question.stages}.difference(stages)
+    for name in sorted(absent.difference(all_stages())):
+        plain = unicodedata.normalize("NFKC", name[:100]).lower()
+        for meant in difflib.get_close_matches(plain, stages, n=1, cutoff=0.8):
+            raise InputError(
+                f"questions: there is no stage {name[:100]!r}. Did you mean {meant!r}? If it "
+                "was taken out, take its question out too."
+            )
     fitting = tuple(question for question in questions if question.stages <= stages.keys())
     asked: list[str] = []
     for question in fitting:

@@ -62,6 +62,29 @@ def join_factors(rows: pd.DataFrame, table: pd.DataFrame, *, name: str) -> pd.Da
     return pd.concat([rows, joined], axis=1)
 
 
+def find_miscounts(rows: pd.DataFrame, table: pd.DataFrame) -> list[tuple[str, int, int]]:
+    """Where a table that `join_factors` matches by `trial` seems to number other trials.
+
+    For each such `recording` of `rows`, it gives the number of its trials and of the table's. A
+    table of chosen trials, such as the errors, has gaps in its numbers, and may end early.
+    """
+    table = table.rename(columns=_key_name)
+    if "trial" not in table:
+        return []
+    keys = [*(key for key in _KEYS[:-1] if key in table), "trial"]
+    numbers: dict[tuple[str, ...], set[str]] = {}
+    for *where, number in _identify(table, keys):
+        numbers.setdefault(tuple(where), set()).add(number)
+    miscounts = []
+    for recording, own in rows.groupby("recording", sort=False):
+        found = list(_identify(own, keys))
+        ours, theirs = [key[-1] for key in found], numbers.get(found[0][:-1], set())
+        ends_early = 0 < len(theirs) < len(ours) and theirs == set(ours[: len(theirs)])
+        if ends_early or not theirs.issubset(ours):
+            miscounts.append((str(recording), len(ours), len(theirs)))
+    return miscounts
+
+
 def assign_conditions(
     rows: pd.DataFrame,
     factors: Sequence[str],

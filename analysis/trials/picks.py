@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 from analysis.errors import InputError
 from analysis.recordings.event_families import EventFamily, EventField, escape_label
-from analysis.trials.patterns import find_syntax_problem
+from analysis.trials.patterns import Matcher, find_syntax_problem
 from analysis.trials.sequences import is_reserved
 from analysis.wording import suggest
 
 # Each part of a pattern is tried against every family, of which there may be thousands.
 _MOST_FAMILIES = 20
+_BUDGET_S = 3.0
 _NAMED_GROUP = re.compile(r"\(\?P<(\w+)>(.*)\)", re.DOTALL)
 _PLAIN_GROUP = re.compile(r"\(\?:(.*)\)", re.DOTALL)
 _SYMBOL = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|.", re.DOTALL)
@@ -65,7 +66,7 @@ def write_pattern(picks: Picks, families: Sequence[EventFamily], *, position: in
     Source:
         Our own.
     """
-    by_name = {family.name: family for family in families}
+    by_name, matcher = {family.name: family for family in families}, Matcher(budget_s=_BUDGET_S)
     parts = [escape_label(label) for label in dict.fromkeys(picks.labels)]
     if position != 1 and len(parts) > 1:
         parts = [f"(?P<{_at('label', position)}>{'|'.join(parts)})"]
@@ -73,10 +74,14 @@ def write_pattern(picks: Picks, families: Sequence[EventFamily], *, position: in
         if pick.family not in by_name:
             hint = suggest(pick.family, list(by_name)[:200], most=12)
             raise InputError(f"The study has no family of events {pick.family[:200]!r}. {hint}")
-        parts.append(_write_family(pick, by_name[pick.family], position))
+        family = by_name[pick.family]
+        parts.append(_bar_others(family, families, matcher) + _write_family(pick, family, position))
     if len(picks.written) == 1 and not parts:
         return picks.written[0]
     pattern = "|".join([*map(_as_alternative, picks.written), *parts])
+    if pattern not in picks.labels and any(pattern in family.labels for family in families):
+        # `a|b` would also match the label that is spelt so.
+        pattern = f"(?:{pattern})"
     if problem := find_syntax_problem(pattern):
         if len(picks.labels) == len(parts) == 1 and not picks.written:
             # A pattern also matches the label that is spelt like it, however long.
@@ -117,6 +122,9 @@ def read_picks(
     if find_syntax_problem(pattern) or "(?i)" in pattern:
         return Picks(written=(pattern,))
     whole, picked, written = list[str](), dict[str, FamilyPick](), list[str]()
+    if (plain := _PLAIN_GROUP.fullmatch(pattern)) and plain[1] in known:
+        pattern = plain[1]
+    matcher = Matcher(budget_s=_BUDGET_S)
     for part in _split_alternatives(pattern):
         named = _NAMED_GROUP.fullmatch(part)
         texts = _read_texts(named[2] if named and named[1] == _at("label", position) else part)
@@ -124,7 +132,7 @@ def read_picks(
             whole += texts
             continue
         is_in_reach = len(picked) + len(written) < _MOST_FAMILIES
-        pick = _read_family(part, families, position) if is_in_reach else None
+        pick = _read_family(part, families, position, matcher) if is_in_reach else None
         if pick and pick.family not in picked:
             picked[pick.family] = pick
         else:
@@ -164,6 +172,32 @@ def _write_family(pick: FamilyPick, family: EventFamily, position: int) -> str:
     return pattern
 
 
+def _bar_others(family: EventFamily, families: Sequence[EventFamily], matcher: Matcher) -> str:
+    """A look-ahead against other families that have its form too, as `cue:n=3` has `cue:*`."""
+    others = [
+        (label, other)
+        for other in families
+        if other is not family
+        for label in other.labels
+        if label.startswith(family.texts[0])
+    ]
+    caught: dict[str, tuple[EventFamily, list[str]]] = {}
+    for position, _ in matcher.matches(_write_form(family), [label for label, _ in others]):
+        label, other = others[position]
+        caught.setdefault(other.name, (other, []))[1].append(label)
+    barred: list[str] = []
+    for _, (other, labels) in sorted(caught.items()):
+        form = _write_form(other)
+        is_apart = next(matcher.matches(form, family.labels), None) is None
+        barred += [form] if is_apart else sorted(map(escape_label, labels))
+    return rf"(?!(?:{'|'.join(barred)})\Z)" if barred else ""
+
+
+def _write_form(family: EventFamily) -> str:
+    unnamed = {own.name: "" for own in family.fields}
+    return _write_family(FamilyPick(family.name, names=unnamed), family, 1)
+
+
 def _spell_values(own: EventField, wanted: Sequence[str]) -> Iterator[str]:
     """As the labels have them, since `S  1` has the value 1."""
     for value in dict.fromkeys(wanted):
@@ -189,7 +223,11 @@ def _as_alternative(pattern: str) -> str:
     return f"(?i:{pattern[4:]})" if pattern.startswith("(?i)") else pattern
 
 
-def _read_family(part: str, families: Sequence[EventFamily], position: int) -> FamilyPick | None:
+def _read_family(
+    part: str, families: Sequence[EventFamily], position: int, matcher: Matcher
+) -> FamilyPick | None:
+    bar = _take_group(part) if part.startswith("(?!") else ""
+    part = part.removeprefix(bar)
     plain = _ESCAPE.sub(r"\1", part)
     for family in families:
         if family.is_listed or not plain.startswith(family.texts[0]):
@@ -206,7 +244,8 @@ def _read_family(part: str, families: Sequence[EventFamily], position: int) -> F
                 where[own.name] = tuple(_read_texts(inner))
         pick = FamilyPick(family.name, where, names)
         try:
-            if _write_family(pick, family, position) == part:
+            is_alike = _write_family(pick, family, position) == part
+            if is_alike and _bar_others(family, families, matcher) == bar:
                 return pick
         except InputError:
             continue

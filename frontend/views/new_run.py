@@ -110,6 +110,12 @@ class NewRun(SavesRecipes, RunForm):
         return context | {
             "questions": self.form.list_asked(context["offers"].pop("scalp")),
             "places": list_places(),
+            "other_recipes": [
+                other
+                for other in recipes.list_recipes(caller=self.caller)
+                if self.form.shares_design(other.document)
+                and self.request.GET.get("recipe") not in (other.name, str(other.id))
+            ],
             "lacking": {path.partition(".")[0] for path in folded}.intersection(
                 section.name for section in self.form.sections
             ),
@@ -126,6 +132,13 @@ class NewRun(SavesRecipes, RunForm):
         if self.form:
             plan["lacks"] = [self.form.lead_to_ticks(*lack) for lack in plan["lacks"]]
         return plan
+
+    def do_switch(self) -> HttpResponse:
+        """The form of another recipe was sent to this one's address."""
+        if self.form is None:
+            raise Http404
+        self.request.POST = self.form.select_design(self.request.POST)  # type: ignore[assignment]
+        return self.show()
 
     def do_save(self, lab: Lab, name: str) -> HttpResponse:
         saved = self.save(lab, name, self.read_recipe())

@@ -62,6 +62,7 @@ def apply_picks(
     families = find_study_events(caller=caller, study=study).families
     changes: dict[str, object] = {}
     contexts = {f"{name}.{own.context}" for name, own in designs.items() if own.context}
+    _check_labels(picks, recipe, families)
     for name, places in picks.items():
         if name in contexts:
             changes[name] = [write_pattern(own, families, position=0) for own in places]
@@ -73,6 +74,22 @@ def apply_picks(
         patterns = [write_pattern(own, families, position=n) for n, own in enumerate(places, 1)]
         changes |= {f"{name}.{key}": value for key, value in designs[name].spell(patterns).items()}
     return parse_recipe(recipe.to_document(), changes=changes)
+
+
+def _check_labels(
+    picks: Mapping[str, Sequence[Picks]], recipe: Recipe, families: Sequence[EventFamily]
+) -> None:
+    """Beside a label that is right, a misspelt one would only take a condition away."""
+    known = [label for family in families for label in family.labels]
+    # Before the first import, and beyond the commonest labels, there is nothing to go by.
+    if not 0 < len(known) < _MOST_LABELS:
+        return
+    detectors = ((entry.stage.adds_events, entry.settings) for entry in recipe.stages)
+    known += [label for adds, settings in detectors if adds for label in adds(settings)]
+    picked = {label for places in picks.values() for place in places for label in place.labels}
+    for label in sorted(picked.difference(known)):
+        hint = suggest(label, known[:200], most=12)
+        raise InputError(f"picks: no imported event has the label {label[:200]!r}. {hint}")
 
 
 def count_study_designs(*, caller: Caller, study: Study, recipe: Recipe) -> list[DesignCounts]:

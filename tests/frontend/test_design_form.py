@@ -4,10 +4,13 @@ from unittest import mock
 
 import pytest
 
+from analysis.errors import InputError
 from analysis.pipeline.recipe import load_recipe, parse_recipe, shipped_recipe_names
+from analysis.trials import Picks
 from frontend.event_picker import digest
 from frontend.question_form import QuestionForm
 from mobi_portal.labs.access import Caller
+from mobi_portal.runs.designs import apply_picks
 from mobi_portal.studies.layout import confirm_layout
 from tests.analysis.pipeline.cued_study import write_cued_study
 from tests.frontend.visits import Page, client_of
@@ -94,6 +97,21 @@ def test_ticks_become_settings_and_come_back_with_the_run(world, study):
     assert again.fields["trials.context.0"] == ["(?P<label_before>start_slow|start_fast)"]
     assert "The preceding event" in again.text
 
+    # Leaving out one level keeps the trials that have no value.
+    again.change({"@trials.1.label": ["answer (key)"], "@trials.factor": ["label"]})
+    loudness = f"@trials.{digest('loudness')}.keep"
+    assert again.fields[loudness] == ["1", "2", ""]
+    again.change({loudness: ["2", ""], "cluster.roi_name": ["not carried"]})
+    moved = client.post(f"{address}?recipe=event-erp", again.fields | {"action": "switch"})
+    erp = QuestionForm(load_recipe("event-erp"), caller=world.caller("analyst"), study=study)
+    carried = {entry.name: entry.settings for entry in erp.read(Page(moved.text).fields).stages}
+    assert carried["trials"].only == {"run": ("1",), "loudness": ("2", "")}
+    assert carried["trials"].events[1] == "answer.*|start_fast"
+    assert carried["cluster"].roi_name == "parietal"
+
+    misspelt = {"trials": [Picks(("start_fast", "start_slw"))]}
+    with pytest.raises(InputError, match="no imported event has the label 'start_slw'"):
+        apply_picks(caller=world.caller("analyst"), study=study, recipe=erp.recipe, picks=misspelt)
     picks = [{"families": [{"family": FAMILY, "where": {"field_1": ["R"]}}]}]
     plan = world.api("analyst").post(
         "plans",

@@ -40,6 +40,16 @@ CURES = (
         settings=("trials.events", "trials.max_duration_s"),
     ),
     Cure(
+        "table-numbers-other-trials",
+        "A table does not number the same trials as the events",
+        "Rows are matched to trials by their number, so trials may be in the wrong conditions. "
+        "They are right if the recording or the table only ends early.",
+        "Start a trial at every event that the table has a row for, and number the rows from 1 "
+        "in each recording. Then leave out unwanted trials by their level.",
+        page="preparing-data",
+        settings=("trials.events", "trials.only"),
+    ),
+    Cure(
         "few-cycles",
         "Many gait cycles were dropped",
         "The averages are noisier, and the cycles that are left may not be typical.",

@@ -14,9 +14,10 @@ from analysis.pipeline.stage import Settings, Supply, SupplyRequest, setting
 from analysis.pipeline.study import RecordingId, Study
 from analysis.recordings import find_participant_column
 from analysis.trials import assign_conditions, join_factors
-from analysis.trials.factors import join_spans
+from analysis.trials.factors import find_miscounts, join_spans
 from analysis.trials.order import find_order, join_orders, read_listed_levels
 
+MISCOUNTED = "table-numbers-other-trials"
 _ENTITIES = ("session", "task", "run")
 # Columns of the tables that factors are joined to.
 _TAKEN = (
@@ -92,6 +93,13 @@ def label_conditions(
         if column := find_participant_column(uploaded):
             uploaded = uploaded.rename(columns={column: "participant"})
         table = join_factors(table, uploaded, name=settings.table)
+        for recording, n_found, n_listed in find_miscounts(table, uploaded):
+            step.warn(
+                f"The events of {recording} give trials 1 to {n_found}, and the table "
+                f"{settings.table!r} numbers its {n_listed} rows otherwise. Trials may have got "
+                "another trial's factors.",
+                kind=MISCOUNTED,
+            )
     if blocks is not None and len(table):
         table = pd.concat(
             join_spans(own, blocks[blocks["recording"] == name])

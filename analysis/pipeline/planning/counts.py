@@ -16,7 +16,7 @@ import pandas as pd
 
 from analysis.errors import InputError
 from analysis.pipeline.context import StepContext
-from analysis.pipeline.inputs.conditions import ConditionSettings
+from analysis.pipeline.inputs.conditions import MISCOUNTED, ConditionSettings
 from analysis.pipeline.inputs.events import EVENTS
 from analysis.pipeline.planning.placements import find_placements
 from analysis.pipeline.planning.plan import choose_running
@@ -54,10 +54,12 @@ class DesignCounts:
         condition: The factors that make the conditions.
         counts: By participant, and then by condition, how many are kept.
         factors: By each column that could be a factor, its values before any renaming. A column
-            with too many values to be one is not listed, unless the recipe uses it.
+            with too many values to be one is not listed, unless the recipe uses it. The last
+            value is empty if some rows have none.
         dropped: How many are found but not kept, by the reason.
         unfilled: Combinations of the factors' levels that nobody has.
         notes: Why some or all are not counted.
+        miscounted: The participants whose trials the table numbers otherwise than the events do.
     """
 
     stage: str
@@ -70,6 +72,7 @@ class DesignCounts:
     dropped: dict[str, int] = field(default_factory=dict)
     unfilled: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    miscounted: list[str] = field(default_factory=list)
 
     @property
     def conditions(self) -> list[str]:
@@ -91,6 +94,16 @@ class DesignCounts:
             names = list_names(f"“{name}”" for name in self.unfilled)
             sentences.append(f"Nobody has a {self.noun} of {names}.")
         return sentences
+
+    def describe_miscounts(self) -> str:
+        if not self.miscounted:
+            return ""
+        return (
+            f"The table does not number the same {self.noun}s as the events do, for "
+            f"{list_names(f'sub-{who}' for who in self.miscounted)}. Its rows are matched by "
+            f"number, so {self.noun}s may get the wrong factors. Start a {self.noun} at every "
+            "event that the table has a row for, and then leave out the unwanted levels."
+        )
 
     def describe_dropped(self) -> str:
         reasons = Counter(self.dropped).most_common(_MOST_REASONS)
@@ -232,7 +245,7 @@ def _count_unit(
         try:
             if EVENTS.name not in made:
                 made[EVENTS.name] = [imports.find_events(recording) for recording in recordings]
-            rows = _find_rows(tally.entry, unit, study, imports, made, durations_s, scratch)
+            rows, kinds = _find_rows(tally.entry, unit, study, imports, made, durations_s, scratch)
         except InputError as error:
             tally.problems.setdefault(str(error), []).append(f"sub-{unit.participant}")
             if EVENTS.name in made:
@@ -240,11 +253,15 @@ def _count_unit(
                 plain = tally.settings.model_copy(update={"condition": ("task",), "only": {}})
                 entry = replace(tally.entry, settings=plain)
                 try:
-                    rows = _find_rows(entry, unit, study, imports, {**made}, durations_s, scratch)
+                    rows, _ = _find_rows(
+                        entry, unit, study, imports, {**made}, durations_s, scratch
+                    )
                 except InputError:
                     continue
                 _note_values(tally, rows)
             continue
+        if MISCOUNTED in kinds and unit.participant not in tally.found.miscounted:
+            tally.found.miscounted.append(unit.participant)
         kept = rows[rows["kept"]]
         tally.counts.setdefault(unit.participant, Counter()).update(kept["condition"])
         dropped = Counter(tally.found.dropped) + Counter(rows.loc[~rows["kept"], "reason"])
@@ -264,8 +281,8 @@ def _find_rows(
     made: dict[str, list[Input]],
     durations_s: Mapping[RecordingId, float],
     scratch: Path,
-) -> pd.DataFrame:
-    """What the stage saves on the way, such as its blocks, is added to `made`."""
+) -> tuple[pd.DataFrame, set[str]]:
+    """With the kinds of its warnings. What it saves, such as its blocks, is added to `made`."""
     stage = entry.stage
     assert stage.design
     request = SupplyRequest(study, unit, {})
@@ -285,7 +302,7 @@ def _find_rows(
     rows = stage.design.find(step, entry.settings, durations_s)
     for result in step.results:
         made[result.name] = [Input(unit, "", scratch / result.default_file, result.columns)]
-    return rows
+    return rows, {notice.kind for notice in step.notices}
 
 
 def _note_values(tally: _Tally, rows: pd.DataFrame) -> None:
@@ -293,14 +310,17 @@ def _note_values(tally: _Tally, rows: pd.DataFrame) -> None:
     for name in list_factors(plain):
         values = tally.values.setdefault(name, set())
         if len(values) <= _MOST_CONDITIONS:
-            values.update(read_levels(plain, name, None))
+            levels = read_levels(plain, name, None)
+            # An incomplete row lacks the fields of its later events, and is never kept.
+            values.update(levels[(levels != "") | plain["duration_s"].notna()])
 
 
 def _finish(tally: _Tally) -> DesignCounts:
     found, used = tally.found, {*tally.settings.condition, *tally.settings.only}
     for name, values in tally.values.items():
         if len(values - {""}) <= (_MOST_CONDITIONS if name in used else MOST_LEVELS):
-            found.factors[name] = sorted(values - {""}, key=natural_key)
+            levels = sorted(values - {""}, key=natural_key)
+            found.factors[name] = [*levels, ""] if levels and "" in values else levels
     for problem, who in itertools.islice(tally.problems.items(), _MOST_REASONS):
         is_everyone = not tally.counts and len(tally.problems) == 1
         found.notes.append(problem if is_everyone else f"{list_names(who)}: {problem}")
@@ -338,7 +358,8 @@ def format_counts(found: DesignCounts) -> str:
         lines += [
             "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows
         ]
-    lines += filter(None, [*found.describe_gaps(), found.describe_dropped(), *found.notes])
+    remarks = [found.describe_miscounts(), *found.describe_gaps(), found.describe_dropped()]
+    lines += filter(None, [*remarks, *found.notes])
     if len(lines) == 1:
         lines.append("There are none.")
     # Names come from files, and must not steer the terminal.

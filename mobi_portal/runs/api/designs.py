@@ -56,3 +56,7 @@ class DesignSerializer(serializers.Serializer):
     dropped = serializers.DictField(child=serializers.IntegerField(), help_text="By the reason.")
     detected = _texts(help_text="The labels that earlier stages of the run will add.")
     notes = _texts(help_text="Why some or all are not counted.")
+    miscounted = _texts(
+        help_text="Participants whose trials the table numbers otherwise than the events do, so "
+        "that they may get the wrong factors."
+    )

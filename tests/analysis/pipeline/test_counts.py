@@ -10,7 +10,7 @@ import yaml
 from click.testing import CliRunner
 
 from analysis.pipeline.local import analyze_folder, plan_folder
-from analysis.pipeline.planning.counts import Imports, count_designs
+from analysis.pipeline.planning.counts import Imports, count_designs, format_counts
 from analysis.pipeline.recipe import parse_recipe
 from analysis.pipeline.results import Input, write_result_table
 from analysis.pipeline.study import Scope, Study, Unit
@@ -110,6 +110,26 @@ def test_a_wrong_factor_is_named_beside_the_right_ones(folder):
     assert "There is no column 'sid'" in found.notes[0]
     assert found.factors["side"] == ["L", "R"]
     assert found.factors["loudness"] == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("event", "numbers", "is_miscounted"),
+    [
+        (CUE, range(1, 6), False),
+        (CUE, [2, 4], False),
+        ("cue:L,.*", range(1, 6), True),
+        (CUE, range(5), True),
+        (CUE, range(1, 4), True),
+    ],
+)
+def test_a_table_that_numbers_other_trials_is_pointed_out(folder, event, numbers, is_miscounted):
+    rows = pd.DataFrame({"participant": "sub-02", "run": 1, "trial": numbers, "correct": 1})
+    rows.to_csv(folder / "answers.csv", index=False)
+    recipe = prepare(folder, {"events": [event], "table": "answers"})
+    found = plan_folder(folder, recipe, **options(folder)).designs[-1]
+    assert found.miscounted == ["02"] * is_miscounted
+    assert ("may get the wrong factors" in format_counts(found)) == is_miscounted
+    assert found.factors["correct"] == ["1", ""]
 
 
 def count(tmp_path, labels, stages, *, people=2, budget_s=None):

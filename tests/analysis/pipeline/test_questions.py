@@ -13,6 +13,7 @@ from analysis.pipeline.recipe import (
     shipped_document,
     shipped_recipe_names,
 )
+from analysis.pipeline.stages.clusters.cluster_settings import ClusterSettings, explain_misplaced
 from tests.analysis.pipeline.studies import two_task_study
 
 
@@ -36,6 +37,8 @@ def test_questions_change_no_key_and_leave_with_their_stage():
     assert len(parse_recipe(document | {"stages": document["stages"][:-2]}).questions) == 2
     with pytest.raises(InputError, match=r"cluster\.sigm is not a setting. Did you mean 'sigma'"):
         parse_recipe(document | {"questions": [{"ask": "?", "settings": ["cluster.sigm"]}]})
+    with pytest.raises(InputError, match=r"no stage 'Spectra'\. Did you mean 'spectra'"):
+        parse_recipe(document | {"questions": [{"ask": "?", "design": "Spectra"}]})
 
 
 def test_each_named_region_lies_where_the_atlas_says():
@@ -61,6 +64,21 @@ def test_a_region_is_chosen_by_name_and_roi_name_alone_only_renames():
     assert region(roi="retrosplenial", roi_name="RSC") == ("RSC", (0, -45, 10))
     with pytest.raises(InputError, match="Did you mean 'retrosplenial'"):
         region(roi="retrosplenal")
+
+
+@pytest.mark.parametrize(
+    ("given", "is_misplaced"),
+    [
+        ({"roi_name": "retrosplenial"}, True),
+        ({"roi_name": "left sensorimotor", "roi_mni": [38, -22, 56]}, True),
+        ({"further_rois": [{"name": "Left premotor", "mni": [1, -4, 58]}]}, True),
+        ({"roi_name": "retrosplenial", "roi_mni": [0, -55, 15]}, False),
+        ({"roi_name": "occipital", "roi_mni": [-35, -85, 5]}, False),
+        ({"roi_name": "my region"}, False),
+    ],
+)
+def test_a_region_that_lies_elsewhere_than_its_name_says_is_pointed_out(given, is_misplaced):
+    assert len([*explain_misplaced(ClusterSettings(**given))]) == is_misplaced
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,8 @@ KINDS = {
     "cue:side=*,n=*": ["cue:side=left,n=3", "cue:side=right,n=4"],
     '{"event": "*", "at": *}': ['{"event": "go", "at": [1, 2]}', '{"event": "no", "at": [3]}'],
     "go (*)": ["go (left)", "go (right)"],
+    "block:*": ["block:start", "block:end"],
+    "block:n=*": ["block:n=1", "block:n=2"],
     "rest": ["rest"],
     "[a-z]+": ["[a-z]+"],
 }
@@ -89,9 +91,17 @@ def test_whatever_the_labels_a_pick_matches_them_and_is_read_back(labels):
     assert len({family.name for family in families}) == len(families)
     for family in families:
         pattern = write_pattern(Picks(families=(FamilyPick(family.name),)), families)
-        assert matched(pattern, labels).keys() >= family.labels.keys()
+        assert matched(pattern, labels).keys() == family.labels.keys()
         if pattern and not family.is_listed:
             assert write_pattern(read_picks(pattern, families), families) == pattern
+
+
+def test_two_labels_do_not_take_the_one_that_is_spelt_like_their_pattern():
+    labels = ["a", "b", "a|b"]
+    families, picks = find_families(labels), Picks(("a", "b"))
+    pattern = write_pattern(picks, families)
+    assert matched(pattern, labels).keys() == {"a", "b"}
+    assert read_picks(pattern, families) == picks
 
 
 def test_picks_are_read_back_and_a_later_event_keeps_its_columns_apart():

@@ -52,7 +52,11 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.clusters.cluster_figures import SEARCH_SHARE, draw_clusters
-from analysis.pipeline.stages.clusters.cluster_settings import ClusterSettings, describe_methods
+from analysis.pipeline.stages.clusters.cluster_settings import (
+    ClusterSettings,
+    describe_methods,
+    explain_misplaced,
+)
 from analysis.pipeline.study import Scope, Study, StudyRecording
 from analysis.pipeline.topics import Topic
 from analysis.statistics.filters import match_rows, parse_filter
@@ -338,6 +342,7 @@ STAGE = Stage(
     ),
     seeded=True,
     check=_check,
+    caution=lambda settings, study: explain_misplaced(settings),
     skip=lambda settings, study: None if settings.required else _explain_too_few(study),
     supply=lambda settings, request: supply_tables(
         request.study, attributes=bool(settings.subgroup) and not settings.subgroup_from

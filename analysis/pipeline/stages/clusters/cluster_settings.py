@@ -1,6 +1,6 @@
 """The settings of the `cluster` stage, and its methods paragraph."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from analysis.clustering.designs import CLUSTERS_PER_COMPONENT
 from analysis.clustering.naming import TEMPLATE_ERROR_MM, UNNAMED_ROI
 from analysis.clustering.ranking import MEASURE_WEIGHTS
-from analysis.clustering.regions import PLACES, find_place
+from analysis.clustering.regions import PLACES, find_misplaced, find_place
 from analysis.pipeline.inputs.setting_types import as_list
 from analysis.pipeline.stage import Settings, setting
 from analysis.statistics.filters import parse_filter
@@ -208,6 +208,18 @@ class ClusterSettings(Settings):
     def candidate_rois(self) -> dict[str, tuple[float, float, float]]:
         searched = {region.name: region.mni for region in self.search_rois}
         return searched or {self.roi_name: self.roi_mni}
+
+
+def explain_misplaced(settings: ClusterSettings) -> Iterator[str]:
+    further = {region.name: region.mni for region in settings.further_rois}
+    for name, mni in (settings.candidate_rois | further).items():
+        if place := find_misplaced(name, mni):
+            given, usual = (", ".join(f"{mm:g}" for mm in at) for at in (mni, place.mni))
+            yield (
+                f"Results will call the region at MNI {given} {name!r}, although that lies at "
+                f"about {usual}. A name alone moves no region: choose it with `roi`, or correct "
+                "its position."
+            )
 
 
 def describe_methods(settings: ClusterSettings, summaries: Sequence[Mapping[str, Any]]) -> str:
