@@ -82,6 +82,7 @@ ROWS = [
     Row("new_run", "other_study", set(), query={"like": "@run"}),
     Row("new_run", "other_study", set(), query=RECIPE),
     post("new_run", "study", "plan", WRITERS, STUDY, RECIPE),
+    post("new_run", "study", "switch", WRITERS, STUDY, RECIPE),
     post("new_run", "study", "start", WRITERS, STUDY, RECIPE),
     post("new_run", "study", "save", WRITERS, STUDY, RECIPE, **SAVE),
     Row("new_test", "study", WRITERS, STUDY),
