@@ -3,6 +3,7 @@
 from typing import Any
 
 from analysis.pipeline.context import EXCLUSIONS
+from analysis.trials.epochs import EpochWindow
 from mobi_portal.errors import ConflictError
 from mobi_portal.labs.access import Caller
 from mobi_portal.studies.access import is_data_holder
@@ -54,7 +55,22 @@ def _list_rejected(viewing: Viewing) -> list[dict[str, Any]]:
         spans = [span for span in spans if span["reason"] not in repeated]
         spans += own[["onset_s", "duration_s", "reason"]].to_dict("records")
     spans = [span | {"reason": _REASONS.get(span["reason"], span["reason"])} for span in spans]
-    return sorted(spans, key=lambda span: span["onset_s"])
+    return sorted([*spans, *_list_dropped_trials(viewing)], key=lambda span: span["onset_s"])
+
+
+def _list_dropped_trials(viewing: Viewing) -> list[dict[str, Any]]:
+    epochs, window = viewing.find("epochs"), viewing.find("epoch_window")
+    if not (epochs and window):
+        return []
+    table = epochs.table()
+    dropped = table[(table["recording"] == viewing.recording.entities.name) & ~table["kept"]]
+    starts, stops = EpochWindow(**window.json()).epoch(dropped)
+    return [
+        {"onset_s": start, "duration_s": stop - start, "reason": f"trial {trial}: {reason}"}
+        for trial, reason, start, stop in zip(
+            dropped["trial"], dropped["reason"], starts.tolist(), stops.tolist(), strict=True
+        )
+    ]
 
 
 def _list_bad_channels(viewing: Viewing) -> list[dict[str, str]]:

@@ -41,6 +41,10 @@ class Stored:
         """What an import report says of the EEG and the streams."""
         return _read_report(self._name)
 
+    def json(self) -> Any:
+        with store.open(self._name) as file:
+            return json.load(file)
+
     def table(self) -> pd.DataFrame:
         with store.open(self._name) as file:
             return read_result_table(file, tuple(map(tuple, self.result["columns"])))

@@ -45,6 +45,21 @@ def locate(study, run, stage, file):
     return store.locate(study.steps.get(uses__run=run, stage=stage).locate(file))
 
 
+def test_a_dropped_trial_is_among_what_is_rejected(spiked):
+    trials = {"stage": "trials", "settings": {"events": ["spike"], "condition": ["task"]}}
+    settings = {"rank_channels": True, "after_s": 2, "trial_only": {"task": ["walk"]}}
+    stages = [*RECIPE["stages"], trials, {"stage": "epochs", "settings": settings}]
+    run = spiked.run({"stages": stages})
+    rest, walk = (
+        spiked.api.get(f"recordings/{recording.id}/signals", run=run)["rejected"]
+        for recording in (spiked.rest, spiked.walk)
+    )
+    assert [span["reason"] for span in walk] == ["gap"]
+    (dropped,) = rest
+    assert dropped["reason"].startswith("trial 1: ")
+    assert (dropped["onset_s"], dropped["duration_s"]) == pytest.approx((7.0, 2.5), abs=1e-3)
+
+
 def test_each_layer_has_the_spike_at_its_time_and_the_values_that_the_run_wrote(spiked):
     api, run = spiked.api, spiked.run(WITH_ICA)
     component = next(c for c in api.list("components", run=run) if c["component"] == 5)

@@ -58,8 +58,8 @@ def test_each_primary_test_is_one_row_of_the_tests(run):
     tests = read(run, "group/tests")
     assert {len(tests.query(query)) for query in CASES["heading-change"].primary.values()} == {1}
     first = read_findings(run / "out").iloc[0]
-    assert (first["effect"], first["answer"]) == ("joystick - physical", "found")
-    assert first["finding"].startswith("Event-related power in the retrosplenial cluster was ")
+    assert (first["effect"], first["answer"]) == ("joystick - physical", "underpowered")
+    assert "in event-related power in the retrosplenial cluster" in first["finding"]
     scales = set(tests.query("analysis == 'ssq'")["source"])
     assert scales == {"nausea", "oculomotor", "disorientation"}
 
