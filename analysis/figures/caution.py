@@ -15,7 +15,10 @@ def add_caution(figure: Figure, text: str) -> None:
     lines = textwrap.wrap(text, int((width - 2 * _MARGIN) / _LETTER))
     strip = len(lines) * _LINE + 2 * _MARGIN
     kept = height / (height + strip)
-    for axes in figure.axes:
+    # A subfigure takes its own axes along.
+    for part in figure.subfigs:
+        part.bbox_relative.set_points(part.bbox_relative.get_points() * (1, kept) + (0, 1 - kept))
+    for axes in (own for own in figure.axes if own.figure is figure):
         x, y, across, up = axes.get_position(original=True).bounds
         axes.set_position((x, 1 - kept + y * kept, across, up * kept))
     for label in figure.texts:

@@ -35,7 +35,7 @@ def plot_group_rsa(
     """`change_uv` is conditions × bands × bins, and `slopes_uv` people × conditions × bands."""
     figure = new_figure(11, 7.4, layout=None)
     grid = figure.add_gridspec(
-        2, 6, left=0.07, right=0.92, top=0.89, bottom=0.08, wspace=1.3, hspace=0.42
+        2, 6, left=0.07, right=0.9, top=0.89, bottom=0.08, wspace=1.3, hspace=0.42
     )
     _draw_slopes(
         figure.add_subplot(grid[0, :3]), layout, slopes_uv, mean_slopes_uv, significant_slopes

@@ -43,6 +43,8 @@ class Finding:
     rank: int = 1
     # Whether it is of one condition against its baseline. Comparisons come before those.
     is_against_baseline: bool = False
+    # If the sentence quotes means or SDs, which `tests` does not hold: the same without them.
+    without_means: str = ""
 
 
 def split_caveat(caveat: str) -> list[str]:

@@ -49,8 +49,15 @@ def correct_p_values(p: ArrayLike, *, method: Correction = "fdr_bh") -> np.ndarr
 
 
 def correct_alone(smallest: np.ndarray, family: np.ndarray, *, method: Correction) -> np.ndarray:
-    """What each of these p values would be corrected to, were the rest of the `family` all 1."""
+    """The least that each of these p values could be corrected to, in this `family`.
+
+    A false discovery rate is taken as if the rest of the family were all 1.
+    """
     size = np.count_nonzero(~np.isnan(family))
+    if method == "holm":
+        # Each test that goes before it lightens its correction.
+        before = np.searchsorted(np.sort(family), smallest * (1 - 1e-9))
+        return np.minimum(smallest * np.maximum(size - before, 1), 1)
     factor = {"none": 1, "fdr_by": size * np.sum(1 / np.arange(1, size + 1))}.get(method, size)
     return np.minimum(smallest * factor, 1)
 

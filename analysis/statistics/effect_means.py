@@ -39,7 +39,9 @@ def describe_effect(
 ) -> EffectMeans | None:
     """The means of the effect that crosses the names in `term`, if the design has it."""
     cells, model = design.fit(table, value)
-    effects = (e for e in list_effects(cells, model) if set(e.name.split(":")) == set(term))
+    # A factor's own name may have a colon.
+    wanted = sorted(":".join(term).split(":"))
+    effects = (e for e in list_effects(cells, model) if sorted(e.name.split(":")) == wanted)
     if (effect := next(effects, None)) is None:
         return None
     # The terms' contrasts are an orthonormal basis of the groups, so together they give its means.

@@ -36,8 +36,8 @@ class TestResult:
         ci_low: The lower end of the interval, in the unit of `estimate`.
         ci_high: Its upper end.
         correction: The correction for multiple comparisons.
-        smallest_p: The least `p_corrected` that so few participants allow, were the other tests of
-            the family null. It is NaN for a test that can give any p.
+        smallest_p: The least `p_corrected` that so few participants allow. For a false discovery
+            rate, the other tests are taken to be null. It is NaN for a test that can give any p.
         caveat: What a reader must know before trusting this row.
     """
 

@@ -84,18 +84,28 @@ def without_names(tests: pd.DataFrame) -> pd.DataFrame:
 
 
 def guard_findings(step: StepRecord, visible: Outcome) -> tuple[Finding, ...]:
-    """A guarded step's findings go wherever its tests do. Why one was not run may quote a row."""
+    """A guarded step's findings go wherever its tests do, without the means that they quote."""
     findings = step.outcome.findings if step.outcome else ()
     if any(result.name in GROUP_RESULTS for result in visible.results):
-        return tuple(
-            replace(own, caveat=_LAB_ONLY) if own.answer is Answer.NOT_TESTED else own
-            for own in findings
-        )
+        return tuple(map(_guard_finding, findings))
     if not findings:
         return ()
     sentence = f"The primary tests of {step.name} are not shown."
     rank = min(own.rank for own in findings)
     return (Finding(sentence=sentence, answer=Answer.WITHHELD, caveat=_LAB_ONLY, rank=rank),)
+
+
+def _guard_finding(own: Finding) -> Finding:
+    if own.n is not None:
+        return replace(own, sentence=own.without_means or own.sentence, without_means="")
+    # It has no row of tests. Its source may be one person's value, and its reason may quote a row.
+    return Finding(
+        sentence=f"A primary test of {own.analysis} could not be run.",
+        answer=own.answer,
+        analysis=own.analysis,
+        caveat=_LAB_ONLY,
+        rank=own.rank,
+    )
 
 
 def _never_opens_it(step: Step) -> bool:

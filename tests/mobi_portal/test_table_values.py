@@ -132,7 +132,7 @@ def test_tests_that_are_each_of_one_participant_are_not_the_groups(world):
 
 
 def test_why_a_split_was_not_tested_is_kept_from_readers(world):
-    rows = [f"p{n},a,{'xy'[n % 2]},{n * n}" for n in range(6)] + ["Ada,b,x,1", "Ada,b,y,2"]
+    rows = [f"p{n},a,{'xy'[n % 2]},{n * n}" for n in range(6)] + ["Ada,7731,x,1", "Ada,7731,y,2"]
     settings = {"table": "memory", "value": "score", "between": ["arm"], "split_by": ["part"]}
     stage = {"stage": "statistics", "settings": settings | {"primary": [{"effect": "*"}]}}
     run = run_on_table(world, "\n".join(["participant,part,arm,score", *rows]), stage)
@@ -140,7 +140,24 @@ def test_why_a_split_was_not_tested_is_kept_from_readers(world):
     reader = publish(world, run)
     answers = [row["answer"] for row in reader.get(f"runs/{run.id}/findings")["rows"]]
     assert answers == ["not found", "not tested"]
-    assert not re.search(rb"\bAda\b", all_bytes(reader, run))
+    everything = all_bytes(reader, run)
+    assert not re.search(rb"\bAda\b", everything)
+    assert not PLANTED.search(everything)
+
+
+def test_a_finding_gives_readers_no_mean_of_a_table(world):
+    rows = [f"p{n},{'xyz'[n // 2]},{SCORES[n // 2] + (-1) ** n}" for n in range(6)]
+    settings = {"table": "memory", "value": "score", "between": ["arm"], "post_hoc": "none"}
+    stage = {"stage": "statistics", "settings": settings | {"primary": [{"effect": "*"}]}}
+    run = run_on_table(world, "\n".join(["participant,arm,score", *rows]), stage)
+    reader = publish(world, run)
+    own, public = (
+        api.get(f"runs/{run.id}/findings")["rows"][0]["finding"]
+        for api in (world.api("owner"), reader)
+    )
+    assert public.startswith("Score differed by arm")
+    assert own == f"{public} The means were 8812 in arm x, 8845 in arm y and 8823 in arm z."
+    assert not PLANTED.search(all_bytes(reader, run))
 
 
 @pytest.mark.parametrize("supplied", ["pool", "decompose"])

@@ -1,7 +1,7 @@
 """The tests of a source's maps, such as its ERSP or its ERP: the last axis of a map is time."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -108,7 +108,8 @@ class MapCollector(DesignCollector):
         )
         families = [[m for m in maps if m.is_difference == kind] for kind in (False, True)]
         levels, differences = (
-            source.locate(own) for own in (plan.level_subject or plan.subject, plan.subject)
+            source.locate(replace(own, levels=[*plan.design.index, *plan.design.to_numpy().flat]))
+            for own in (plan.level_subject or plan.subject, plan.subject)
         )
         for family, subject, zero in zip(
             families, (levels, differences), (plan.zero, ""), strict=True

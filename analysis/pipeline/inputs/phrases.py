@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -51,16 +51,16 @@ def write_p(p: float, corrected: float, correction: str, *, alpha: float, sides:
 
 
 def _write_one_p(p: float, alpha: float) -> str:
-    if p < 0.001:
-        return "p < 0.001"
+    if p < (least := min(0.001, alpha)):
+        return f"p < {least:g}"
     # Rounding must not carry it across the level.
     texts = (f"{p:.{digits}g}" for digits in range(2, 18))
     return f"p = {next(text for text in texts if (float(text) < alpha) == (p < alpha))}"
 
 
 def write_extent(inside: np.ndarray, axes: Sequence[Axis | None]) -> str:
-    """Where a region of a map lies, as in "8–13 Hz and 0.4–1.2 s"."""
-    parts = []
+    """Where a region of a map lies, as in "8–13 Hz and 0.4–1.2 s" or "0.3–0.5 s, over Cz, Pz"."""
+    parts, channels = [], ""
     for position, axis in enumerate(axes):
         counts = np.moveaxis(inside, position, 0).reshape(inside.shape[position], -1).sum(axis=1)
         if axis is None:
@@ -68,22 +68,21 @@ def write_extent(inside: np.ndarray, axes: Sequence[Axis | None]) -> str:
         ticks = np.asarray(axis.ticks)
         if ticks.dtype.kind == "U":
             longest_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-            parts.append(list_names(ticks[longest_first], most=_NAMED_CHANNELS))
+            channels = f", over {list_names(ticks[longest_first], most=_NAMED_CHANNELS)}"
             continue
         ends = ticks[np.flatnonzero(counts)[[0, -1]]]
         decimals = max(count_decimals(*ends), min(count_decimals(np.ptp(ends)) - 1, 3))
         texts = dict.fromkeys(f"{round(end, decimals):g}" for end in ends)
         parts.append("–".join(texts) + axis.unit)
-    return " and ".join(parts)
+    return " and ".join(parts) + channels
 
 
-def split_contrast(effect: str) -> tuple[str, str] | None:
+def split_contrast(effect: str, is_side: Callable[[str], bool]) -> tuple[str, str] | None:
     """The sides of "first - second". None if a name's own dash leaves doubt where they part."""
-    for dash in (" − ", " - "):
-        if dash in effect:
-            sides = effect.split(dash)
-            return (sides[0], sides[1]) if len(sides) == 2 else None
-    return None
+    cuts = [(effect[: at.start()], effect[at.end() :]) for at in re.finditer(" [-−] ", effect)]
+    if len(cuts) > 1:
+        cuts = [sides for sides in cuts if all(map(is_side, sides))]
+    return cuts[0] if len(cuts) == 1 else None
 
 
 def name_level(factor: str, level: str) -> str:

@@ -24,6 +24,7 @@ from analysis.pipeline.inputs.phrases import (
 )
 from analysis.pipeline.inputs.subjects import MapDetail, Subject
 from analysis.statistics.anova import NOT_SPHERICAL
+from analysis.statistics.comparisons import SHARED_PARTICIPANTS
 from analysis.statistics.descriptives import describe_cells
 from analysis.statistics.effect_means import EffectMeans, describe_effect
 from analysis.statistics.maps import EXTENT_CAVEAT
@@ -36,6 +37,10 @@ Row = Mapping[Hashable, Any]
 _SELECTED = (
     "A region of a map is picked for being strong, so its size and interval are inflated, and its "
     "edges are not tested."
+)
+_MARKED = (
+    "The figure's marks are corrected only within each map, and this one did not pass the "
+    "correction over the maps."
 )
 _ETA, _MOST_MEANS = "partial η²", 5
 # A test's own caveat on this knows nothing of the correction.
@@ -98,24 +103,28 @@ def write_finding(
         and not _SMALLEST_P.search(text)
         and not (text == NOT_SPHERICAL and "greenhouse_geisser" in row["correction"])
     ]
+    opening = ending = bare = ""
     if math.isnan(row["p_corrected"]):
-        sentence, size = f"{capitalize(test.what)} could not be tested for {test.effect}.", _Size()
-        answer = Answer.NOT_TESTED
+        sentence, size, answer = test.say_untested(), _Size(), Answer.NOT_TESTED
     else:
         sentence, size = test.say_map(detail) if detail else test.say()
+        if subject.values and not detail:
+            bare, _ = replace(test, quotes_means=False).say()
         answer = Answer.FOUND if test.is_found else Answer.NOT_FOUND
     if answer is Answer.NOT_FOUND and row.get("smallest_p", 0) >= alpha:
         # The false discovery rate lets a test pass in the company of others.
         alone = " on its own" if "fdr" in row["correction"] else ""
         answer = Answer.UNDERPOWERED
-        sentence = f"Too few people for this test to reach p < {alpha:g}{alone}. {sentence}"
+        opening = f"Too few people for this test to reach p < {alpha:g}{alone}. "
         caveats.append(f"With n = {row['n']}, no effect of any size can be significant{alone}.")
     if row.get("artifact_check") == "suspect":
-        sentence += " Movement artifact makes this result suspect."
+        ending = " Movement artifact makes this result suspect."
     if detail and detail.regions and test.is_found:
         caveats.append(_SELECTED)
+    elif detail and row["p"] < alpha <= row["p_corrected"]:
+        caveats.append(_MARKED)
     return Finding(
-        sentence=sentence,
+        sentence=opening + sentence + ending,
         answer=answer,
         analysis=row["analysis"],
         source=row["source"],
@@ -131,6 +140,7 @@ def write_finding(
         caveat=join_caveats(*caveats, subject.caveat),
         figure=subject.figure,
         is_against_baseline=bool(zero),
+        without_means="" if bare in ("", sentence) else opening + bare + ending,
     )
 
 
@@ -145,6 +155,7 @@ class _Test:
     alpha: float
     zero: str
     order: ConditionOrder
+    quotes_means: bool = True
 
     @property
     def is_found(self) -> bool:
@@ -160,7 +171,13 @@ class _Test:
 
     @property
     def term(self) -> list[str]:
-        return re.split(":| × ", self.effect)
+        """The factors that the effect crosses. A name that is known may have a colon."""
+        known = sorted(map(re.escape, self.subject.names), key=len, reverse=True)
+        return re.findall(f"({'|'.join([*known, '.+?'])})(?::| × |$)", self.effect)
+
+    @property
+    def is_of_model(self) -> bool:
+        return "ANOVA" in self.row["test"] or self.row["test"].startswith("mixed model")
 
     @property
     def size(self) -> _Size:
@@ -181,26 +198,66 @@ class _Test:
     def name(self, column: str) -> str:
         return self.subject.names.get(column, column)
 
+    def split(self, contrast: str) -> tuple[str, str] | None:
+        return split_contrast(contrast, self.is_side)
+
+    def is_side(self, text: str) -> bool:
+        return text in self.subject.levels or self.order.knows([text]) or bool(self.read_cell(text))
+
+    def read_cell(self, text: str) -> list[tuple[str, str]]:
+        """The factors and levels of a cell such as "speed=slow, light=dark", if it is one."""
+        pairs = [part.partition("=")[::2] for part in re.split(r", (?=[^=,]+=)", text)]
+        known = self.subject.levels
+        return pairs if all(level in known if known else level for _, level in pairs) else []
+
+    def name_cell(self, text: str) -> str:
+        return "/".join(name_level(*pair) for pair in self.read_cell(text)) or self.name(text)
+
     def name_side(self, side: str) -> str:
-        cell = re.fullmatch(r"([^=]+)=([^=]+)", side) if " − " in self.effect else None
-        return name_level(cell[1], cell[2]) if cell else self.name(side)
+        return self.name_cell(side) if " − " in self.effect else self.name(side)
 
     def close(self, *parts: str) -> str:
         """The brackets that end a sentence."""
         row = self.row
         sides = "one-sided" if re.search(r"one-sided|\((greater|less)", row["test"]) else ""
         p = write_p(row["p"], row["p_corrected"], row["correction"], alpha=self.alpha, sides=sides)
-        n = f"n = {row['n']}{' values' if row['test'].startswith('factorial') else ''}"
-        return f"({'; '.join(filter(None, (*parts, p, n)))})."
+        counts_values = row["test"].startswith("factorial") or SHARED_PARTICIPANTS in row["caveat"]
+        n = f"n = {row['n']}{' values' if counts_values else ''}"
+        return f"({'; '.join(filter(None, (self.size_note, *parts, p, n)))})."
+
+    @property
+    def size_note(self) -> str:
+        """What the size is, where a reader would take it for a plain mean in every condition."""
+        if self.row["estimate_kind"].startswith("Hodges–Lehmann"):
+            ranked = " over those who differed" if "carry no rank" in self.row["caveat"] else ""
+            return f"Hodges–Lehmann estimate{ranked}"
+        if not (self.is_of_model and (values := self.subject.values)):
+            return ""
+        factors = [*values.design.between, *values.design.within]
+        others = [self.name(name) for name in factors if name not in self.term]
+        is_of_factors = set(self.term) <= set(factors)
+        return f"averaged over {join_words(others)}" if others and is_of_factors else ""
+
+    def close_range(self) -> str:
+        """A test can fail its correction although its own interval leaves out zero."""
+        is_corrected = self.row["p_corrected"] != self.row["p"]
+        return self.close("uncorrected 95% CI" if is_corrected else "95% CI")
+
+    def say_untested(self) -> str:
+        sides = None if self.zero or self.is_of_model else self.split(self.effect)
+        if not sides:
+            return f"{capitalize(self.what)} could not be tested for {self.effect}."
+        between = join_words([*map(self.name_side, sides)])
+        return f"{capitalize(self.what)} could not be compared between {between}."
 
     def say(self) -> _Said:
         test, size = self.row["test"], self.size
-        in_unit, sides = replace(size, unit=self.subject.unit), split_contrast(self.effect)
+        in_unit, sides = replace(size, unit=self.subject.unit), self.split(self.effect)
         if test.startswith("Spearman"):
             return self.say_correlation(size)
         if test.startswith(("Brown–Forsythe", "Kolmogorov–Smirnov")):
             return self.say_distributions(size)
-        if "ANOVA" in test or test.startswith("mixed model"):
+        if self.is_of_model:
             return self.say_effect(size)
         if size.kind == "ratio" and sides:
             return self.say_ratio(size, *map(self.name_side, sides))
@@ -231,8 +288,10 @@ class _Test:
         """What ends a sentence on a difference that was not found."""
         if not size.has_interval:
             return f", with too few values for an interval {self.close()}"
+        if size.low == size.high:
+            return f", with no spread to give an interval {self.close()}"
         low, high = (self.by(size, words, end) for end in (size.low, size.high))
-        return f", and anything from {low} to {high} fits the data {self.close('95% CI')}"
+        return f", and anything from {low} to {high} fits the data {self.close_range()}"
 
     def say_difference(self, size: _Size, first: str, second: str) -> _Said:
         words = self.subject.words
@@ -264,7 +323,7 @@ class _Test:
         if not size.has_interval:
             return f", with too few values for an interval {self.close()}"
         low, high = (write_number(end, size.decimals) for end in (size.low, size.high))
-        return f", and anything from {low} to {high} fits the data {self.close('95% CI')}"
+        return f", and anything from {low} to {high} fits the data {self.close_range()}"
 
     def say_correlation(self, size: _Size) -> _Said:
         other = self.name(self.effect)
@@ -297,7 +356,7 @@ class _Test:
 
     def say_distributions(self, size: _Size) -> _Said:
         """These tests have no direction, so each cell's SD or mean stands in for one."""
-        is_spread, sides = size.kind == _ETA, split_contrast(self.effect)
+        is_spread, sides = size.kind == _ETA, self.split(self.effect)
         among = f"by {self.effect}"
         if not is_spread:
             size = _Size(self.row["effect_size"], kind=self.row["effect_size_kind"])
@@ -307,7 +366,7 @@ class _Test:
         if not self.is_found:
             text = f"The {what} was not found to differ {among}, which does not rule that out"
         text += " " + self.close(f"{size.kind} = {size.text}", size.interval)
-        if values := self.subject.values:
+        if self.quotes_means and (values := self.subject.values):
             factors = [*values.design.between, *values.design.within]
             rows = values.table.dropna(subset=[values.value, *factors])
             cells, _ = describe_cells(
@@ -317,7 +376,7 @@ class _Test:
             # No median: that of an odd number of people is one person's value.
             numbers = cells["sd" if is_spread else "mean"]
             if 0 < len(cells) <= _MOST_MEANS and cells["n"].min() > 1:
-                listed = self.list_values(cells["cell"].tolist(), numbers.to_numpy())
+                listed = self.list_values([*map(self.name_cell, cells["cell"])], numbers.to_numpy())
                 text += f" The {'SDs' if is_spread else 'means'} were {listed}."
         return text, size
 
@@ -341,7 +400,7 @@ class _Test:
             return self.say_slope(size, self.name(term[0]))
         elif size.kind != _ETA:
             size = replace(size, unit=unit)
-            if sides := split_contrast(size.kind):
+            if sides := self.split(size.kind):
                 return self.say_difference(size, *(name_level(term[0], side) for side in sides))
             return self.say_plainly(size)
         return self.say_omnibus(size)
@@ -353,12 +412,23 @@ class _Test:
             verb = "differed" if self.is_found else "was not found to differ"
             return f"{capitalize(self.what)} {verb} by {last}"
         verb = "depended" if self.is_found else "was not found to depend"
-        return f"The effect of {last} on {self.what} {verb} on {join_words(others)}"
+        first, *rest = others
+        if not rest:
+            return f"The effect of {last} on {self.what} {verb} on {first}"
+        # Whether one factor's effect depends on another is a lower interaction's question.
+        return f"The interaction of {join_words([*rest, last])} in {self.what} {verb} on {first}"
 
     def say_interaction(self, size: _Size) -> _Said:
         """One with a single degree of freedom."""
-        # The means may list the levels in another order than the test did.
-        is_alike = self.means and self.means.direction == size.kind.replace(" − ", " - ")
+        # The means may list the levels in another order than the test did, and a mixed model
+        # weights people by their rows.
+        means = self.means
+        is_alike = (
+            means
+            and means.difference
+            and means.direction == size.kind.replace(" − ", " - ")
+            and abs(means.difference[0] - size.estimate) < 0.5 * 10.0**-size.decimals
+        )
         simple = self.say_simple_effects() if is_alike else ""
         text = f"{self.say_dependence()}.{simple} "
         text += "The first less the second" if simple else f"The contrast {size.kind}"
@@ -367,7 +437,7 @@ class _Test:
 
     def say_simple_effects(self) -> str:
         """For two factors: the difference between one's two levels, at each of the other's."""
-        if not self.means or len(self.term) != 2 or self.means.means.ndim != 2:
+        if not (self.quotes_means and self.means and len(self.term) == self.means.means.ndim == 2):
             return ""
         (outer, inner), means = self.means.levels.items(), self.means.means
         if len(inner[1]) != 2:
@@ -375,8 +445,11 @@ class _Test:
         if len(inner[1]) != 2 or len(outer[1]) > _MOST_MEANS:
             return ""
         first, second = (name_level(inner[0], level) for level in inner[1])
+        # Two keep the order of their contrast.
+        levels = self.order.sort(outer[1]) if len(outer[1]) > 2 else outer[1]
+        means = means[[outer[1].index(level) for level in levels]]
         differences = self.list_values(
-            [name_level(outer[0], level) for level in outer[1]], means[:, 0] - means[:, 1]
+            [name_level(outer[0], level) for level in levels], means[:, 0] - means[:, 1]
         )
         return f" The difference {first} − {second} was {differences}."
 
@@ -394,7 +467,7 @@ class _Test:
 
     def say_means(self) -> str:
         # Those of a covariate's interaction would leave the covariate out.
-        if not self.means or len(self.means.levels) != len(self.term):
+        if not (self.quotes_means and self.means and len(self.means.levels) == len(self.term)):
             return ""
         levels, means = self.means.levels, self.means.means.ravel()
         names = [
@@ -414,7 +487,7 @@ class _Test:
     def say_map(self, detail: MapDetail) -> _Said:
         subject, contrast = self.subject, detail.direction if detail.is_of_design else self.effect
         is_plain = not detail.is_of_design or len(self.term) == 1
-        sides = split_contrast(contrast) if is_plain and not self.zero else None
+        sides = self.split(contrast) if is_plain and not self.zero else None
         if sides and detail.is_of_design:
             sides = name_level(self.effect, sides[0]), name_level(self.effect, sides[1])
         what = f"In {self.condition}, {self.what}" if self.zero else capitalize(self.what)

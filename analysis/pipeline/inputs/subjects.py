@@ -1,6 +1,6 @@
 """What a stage declares of the things that it tests, so that a test can be put into words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,6 +53,8 @@ class Subject:
     # By a covariate's column or a contrast's side: its name in a sentence, and a covariate's unit.
     names: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    # The factors' levels or the conditions, by which a contrast of names with dashes is read.
+    levels: Collection[str] = ()
     values: Values | None = None
     # For maps. An axis of length 1 is None.
     axes: Sequence[Axis | None] = ()

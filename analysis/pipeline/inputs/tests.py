@@ -139,7 +139,8 @@ class TestCollector:
                 (row, reason)
                 for row, reason in self._suspects
                 if row["source"] == source or row["analysis"].partition(",")[0] in analyses
-            ]
+            ],
+            among_others=len(set(analyses)) > 1,
         )
 
     @contextmanager
@@ -177,12 +178,15 @@ class TestCollector:
         # The data and their mirror image are always among the 2ⁿ sign flips.
         if small := {source: n for source, n in sizes.items() if 2.0 ** (1 - n) >= alpha}:
             needed = next(n for n in range(2, 2000) if 2.0 ** (1 - n) < alpha)
+            # The ranking of warnings knows which sources are primary, but not which analyses.
+            primary = {finding.analysis for finding in self._step.findings}
+            is_side = primary and all(isinstance(s, str) and s not in primary for s in small)
             self._step.warn(
                 f"With fewer than {needed} participants a two-sided paired randomization test "
                 f"cannot reach p < {alpha:g}, whatever the effect. That holds for: "
                 f"{list_sizes(small)}.",
                 kind="small-sample",
-                severity=Severity.SERIOUS,
+                severity=Severity.CAUTION if is_side else Severity.SERIOUS,
                 sources=[source.name for source in small if isinstance(source, Source)],
             )
 
@@ -288,11 +292,15 @@ def _may_name(choice: TestChoice, analysis: str, source: str) -> bool:
     return fits_pattern(analysis, choice.analysis) and fits_pattern(source, choice.source)
 
 
-def _describe_suspects(suspects: Sequence[tuple[Mapping[Hashable, Any], str]]) -> str:
+def _describe_suspects(
+    suspects: Sequence[tuple[Mapping[Hashable, Any], str]], *, among_others: bool = False
+) -> str:
+    """`among_others` if the reader also has analyses before them that are not suspect."""
     if not suspects:
         return ""
     # One analysis is told by its effects, and several by their names.
-    is_one = len({row["analysis"].removesuffix(", full design") for row, _ in suspects}) == 1
+    analyses = {row["analysis"].removesuffix(", full design") for row, _ in suspects}
+    is_one = len(analyses) == 1 and not among_others
     ranked = sorted((row for row, _ in suspects), key=lambda row: np.nan_to_num(row["p"], nan=1))
     names = list(dict.fromkeys(row["effect" if is_one else "analysis"] for row in ranked))
     more = f"; and {len(names) - _NAMED} more" if len(names) > _NAMED else ""

@@ -10,7 +10,13 @@ from analysis.pipeline.study import Scope
 def describe_outcome(record: RunRecord) -> str:
     """It rests only on the steps in the record, and so on what its reader may see."""
     if any(result.name == TESTS.name for _, result in record.results()):
-        if any("primary" in (entry.get("settings") or {}) for entry in record.recipe["stages"]):
+        chosen = [(entry.get("settings") or {}).get("primary") for entry in record.recipe["stages"]]
+        if any(chosen):
+            return (
+                "This run states no findings. Its primary tests are marked among its results, and "
+                "a new run puts them into words."
+            )
+        if any(own is not None for own in chosen):
             return (
                 "None of this run's tests is marked as primary, so they are all among its results. "
                 "To get findings, name the tests that matter in a stage's setting “primary”."

@@ -10,11 +10,13 @@ import jinja2
 import pandas as pd
 
 from analysis.pipeline.context import EXCLUSIONS
+from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.reporting.by_topic import group_by_topic
 from analysis.pipeline.reporting.findings import read_findings
 from analysis.pipeline.reporting.record import RunRecord, StepRecord
 from analysis.pipeline.results import Kind, Result
 from analysis.pipeline.study import Scope
+from analysis.trials.order import join_orders
 
 _MAX_ROWS = 60
 # Longer series of a participant's figures (a sheet per component) stay in the results folder.
@@ -87,7 +89,10 @@ def _block(record: RunRecord, step: StepRecord, result: Result) -> _Block:
     part = step.spec.unit.folder.partition("/")[2]
     title = " · ".join(filter(None, (result.title, part, result.item)))
     if result.kind is Kind.TABLE:
-        return _table_block(title, result.caption, record.read_table(step, result))
+        table = record.read_table(step, result)
+        if step.outcome and step.spec.unit.scope is Scope.GROUP and result.name != TESTS.name:
+            table = join_orders(own.order for own in step.outcome.results).arrange(table)
+        return _table_block(title, result.caption, table)
     return _Block(title, result.caption, png=_read_png(record, step.key, result))
 
 

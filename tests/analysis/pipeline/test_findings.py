@@ -1,10 +1,15 @@
 """A run's findings: their order, their caveats, and what is said where there are none."""
 
+import re
 from dataclasses import replace
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.errors import InputError
+from analysis.figures.caution import add_caution
+from analysis.figures.style import fixed_layout
+from analysis.motion_artifact.verdicts import Verdict
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.findings import Answer, Finding
 from analysis.pipeline.inputs.subjects import Subject
@@ -12,10 +17,12 @@ from analysis.pipeline.inputs.tests import TESTS, PrimarySettings, TestCollector
 from analysis.pipeline.notices import Notice
 from analysis.pipeline.reporting.findings import read_findings, tabulate_findings
 from analysis.pipeline.reporting.record import RunRecord, StepRecord
+from analysis.pipeline.reporting.report import write_report
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.step import Outcome, StepSpec
 from analysis.pipeline.study import RecordingId, Scope, Unit
 from analysis.statistics import paired_t_test, tabulate_tests
+from analysis.trials.order import find_order
 
 GROUP = Unit(Scope.GROUP, (RecordingId("01"),))
 PRIMARY = {"primary": [{"source": "*"}]}
@@ -115,3 +122,39 @@ def test_a_caveat_is_printed_on_the_declared_figure_and_a_missing_test_is_a_find
     old = replace(old, spec=replace(spec, settings={}), outcome=replace(old.outcome, findings=()))
     assert "from before tests were marked as primary" in read_findings(make_record([old])).summary
     assert tabulate_findings(make_record([old])).empty
+    marked = make_record([replace(old, spec=spec)])
+    assert "Its primary tests are marked" in read_findings(marked).summary
+
+
+def test_what_is_wrong_with_a_side_analysis_is_not_laid_on_the_primary_one(tmp_path):
+    step = StepContext("stage", GROUP, [TESTS], tmp_path)
+    tests = TestCollector(step, PrimarySettings(primary=[{"analysis": "alpha"}]))
+    rows = tabulate_tests([paired_t_test([1.0, 2, 3])], effect="speed")
+    tests.add(rows, analysis="alpha", source="Oz")
+    tests.add(rows, analysis="saccades", source="EOG", artifact=[Verdict("suspect", "Muscle.")])
+    tests.caution_figures(analyses=["alpha", "saccades"])
+    assert step.figure_caution == "Suspect: saccades. Muscle."
+    tests.warn_of_small_samples({"alpha": 8, "saccades": 4})
+    tests.warn_of_small_samples({"alpha": 4})
+    assert [notice.severity for notice in step.notices] == ["caution", "serious"]
+
+
+def test_the_report_shows_a_groups_table_with_its_conditions_in_order(tmp_path):
+    step = StepContext("blocks", GROUP, [Output("means", Kind.TABLE, "Means")], tmp_path)
+    step.save_table("means", pd.DataFrame({"speed": ["fast", "slow", "stand"], "y": [3.0, 2, 1]}))
+    order = find_order([["stand", "slow", "fast"]])
+    outcome = replace(step.to_outcome(0, {}), results=(replace(step.results[0], order=order),))
+    record = make_record([StepRecord("blocks", "key", StepSpec("blocks", 1, GROUP, {}), outcome)])
+    recipe = {**record.recipe, "title": "Walk", "description": ""}
+    record = replace(record, recipe=recipe, open_file=lambda _, name: (tmp_path / name).open("rb"))
+    assert re.findall("<tr><td>([a-z]+)<", write_report(record)) == ["stand", "slow", "fast"]
+
+
+def test_a_caution_lies_below_the_labels_of_subfigures():
+    figure = Figure(layout="constrained")
+    for part in figure.subfigures(2, 1):
+        (axes := part.subplots()).set_xlabel("Time (s)")
+    with fixed_layout(figure):
+        add_caution(figure, "Movement artifact could bias this. " * 4)
+        figure.draw_without_rendering()
+    assert figure.texts[-1].get_window_extent().y1 < axes.xaxis.label.get_window_extent().y0

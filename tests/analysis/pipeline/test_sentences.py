@@ -10,14 +10,14 @@ from scipy import stats
 
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.maps import MapCollector, MapPlan, MapTestSettings
-from analysis.pipeline.inputs.phrases import write_number, write_p
+from analysis.pipeline.inputs.phrases import write_extent, write_number, write_p
 from analysis.pipeline.inputs.sentences import write_finding
 from analysis.pipeline.inputs.sources import Source
-from analysis.pipeline.inputs.subjects import Axis, Subject, Values
+from analysis.pipeline.inputs.subjects import Axis, MapDetail, Subject, Values
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.study import RecordingId, Scope, Unit
 from analysis.spatial.swaps import swap_permutation_test
-from analysis.statistics import paired_randomization_test, paired_t_test, tabulate_tests
+from analysis.statistics import paired_randomization_test, paired_t_test, tabulate_tests, wilcoxon
 from analysis.statistics.by_name import TestPlan, correct_together, run_test
 from analysis.statistics.designs import Design, analyze_design
 from analysis.statistics.effect_means import describe_effect
@@ -34,7 +34,9 @@ def say(result, subject=POWER, *, effect, **options):
 def say_all(table, test, **roles):
     plan = TestPlan(test=test, value="y", participant="participant", n_permutations=500, **roles)
     values = None if plan.covariates else Values(table, "y", Design(plan.within, plan.between))
-    subject = Subject(measure="speed", unit="m/s", values=values)
+    names = {name: name for name in plan.factors}
+    levels = {level for name in plan.factors for level in table[name]}
+    subject = Subject(measure="speed", unit="m/s", values=values, names=names, levels=levels)
     rows = correct_together({"": run_test(table, plan)}, plan).to_dict("records")
     return {row["effect"]: write_finding(row, subject) for row in rows}
 
@@ -90,6 +92,56 @@ def test_a_name_with_a_dash_is_never_split_by_guessing():
     assert "higher" not in found.sentence
 
 
+@pytest.mark.parametrize("test", ["paired_t", "repeated_measures_anova", "mixed_model"])
+@pytest.mark.parametrize("first", ["go - left", "go − left", "go: left=1"])
+def test_known_names_may_hold_dashes_and_colons(test, first):
+    table = plant({first: 1, "stop": 3}, noise=0.02).rename(columns={"a": "cue:side"})
+    (found,) = say_all(table, test, within=("cue:side",), random_slopes=False).values()
+    assert found.sentence.startswith(f"Speed was 2.0 m/s lower in {first} than in stop (95% CI")
+
+
+def test_an_interaction_of_three_does_not_deny_one_of_two():
+    cells = {"slow/dark": 1, "slow/lit": 1, "fast/dark": 2, "fast/lit": 5}
+    table = plant(cells).assign(g=["old"] * 24 + ["young"] * 24)
+    found = say_all(table, "repeated_measures_anova", within=("a", "b"), between=("g",))
+    assert found["a:b"].sentence.startswith("The effect of b on speed depended on a.")
+    assert found["g:a:b"].sentence.startswith(
+        "The interaction of a and b in speed was not found to depend on g."
+    )
+
+
+def test_simple_effects_are_left_out_where_they_do_not_add_up_to_the_models_estimate():
+    table = plant({"slow/dark": 1, "slow/lit": 1, "fast/dark": 2, "fast/lit": 3}, n=6)
+    table.loc[3, "y"] += 6
+    table = pd.concat([table, *[table[:4]] * 20])
+    roles = {"within": ("a", "b"), "interactions": True, "random_slopes": False}
+    found = say_all(table, "mixed_model", **roles)["a:b"]
+    assert found.estimate > 5
+    assert "The first less the second" not in found.sentence
+
+
+def test_ties_and_shared_people_are_not_passed_off_as_plain_sizes():
+    mostly_none = say(wilcoxon([0.0] * 6 + [1] * 4), effect="a - b").sentence
+    assert "(Hodges–Lehmann estimate over those who differed; p =" in mostly_none
+    assert "fits the data" not in say(paired_randomization_test([0.0] * 9), effect="a - b").sentence
+    constant = plant({"walk": 3, "stand": 3}, noise=0)
+    (found,) = say_all(constant, "paired_t", within=("a",)).values()
+    assert found.sentence == "Speed could not be compared between walk and stand."
+    assert found.caveat.startswith("All differences are equal")
+    (found,) = say_all(plant({"walk": 1, "stand": 3}), "welch_t", within=("a",)).values()
+    assert found.sentence.endswith("n = 24 values).")
+
+
+def test_a_small_test_that_holm_would_pass_after_a_larger_one_is_not_underpowered():
+    def correct(small):
+        results = [paired_randomization_test(own) for own in (100 + np.arange(12), small)]
+        table = tabulate_tests(results, correction="holm", effect="a - b")
+        return write_finding(table.iloc[1].to_dict(), POWER).answer
+
+    assert correct(100 + np.arange(6)) == "found"
+    assert correct(np.arange(6) - 2) == "not found"
+
+
 @pytest.mark.parametrize(
     ("n", "family", "answer"), [(5, 1, "underpowered"), (6, 1, "found"), (6, 2, "underpowered")]
 )
@@ -114,6 +166,10 @@ def test_the_corrected_p_decides_and_rounding_changes_no_verdict():
     assert f"p = {3 * p:.2g} after Bonferroni correction, p = {p:.2g} before" in found.sentence
     assert found.sentence.endswith("Movement artifact makes this result suspect.")
     assert write_p(0.04996, 0.04996, "none", alpha=0.05) == "p = 0.04996"
+    assert "(uncorrected 95% CI;" in found.sentence
+    marked = write_finding(row, POWER, detail=MapDetail(regions=[], margin=1))
+    assert marked.caveat.startswith("The figure's marks are corrected only within each map")
+    assert write_p(0.0005, 0.0005, "none", alpha=0.0001).startswith("p = 0.0005,")
     assert write_number(-0.004, 1) == "−0.004"
 
 
@@ -124,7 +180,8 @@ def test_an_anovas_effects_get_the_direction_of_the_planted_means(test, sign):
     table = plant(cells, noise=0.02)
     found = say_all(table, test, within=("a", "b"), interactions=True, random_slopes=False)
     word, minus = ("lower", "−") if sign > 0 else ("higher", "")
-    assert found["a"].sentence.startswith(f"Speed was 4.0 m/s {word} in slow than in fast (95% CI")
+    assert found["a"].sentence.startswith(f"Speed was 4.0 m/s {word} in slow than in fast (")
+    assert "(averaged over b; 95% CI" in found["a"].sentence
     wide = table.pivot_table("y", "participant", "a")
     if test != "mixed_model":
         outside = stats.ttest_rel(wide["slow"], wide["fast"]).confidence_interval()
@@ -180,7 +237,7 @@ def test_groups_correlations_and_slopes_have_the_planted_sign(sign):
     assert (found.ci_low, found.ci_high) == pytest.approx(outside)
     (found,) = say_all(table, "kolmogorov_smirnov", between=("g",)).values()
     assert "distribution of speed differed between patient and control" in found.sentence
-    assert f"{patients.mean():.1f} m/s in g=patient".replace("-", "−") in found.sentence
+    assert f"{patients.mean():.1f} m/s in patient".replace("-", "−") in found.sentence
 
     table["y"] += sign * 0.5 * table["x"]
     (found,) = say_all(table, "spearman", covariates=("x",)).values()
@@ -252,6 +309,12 @@ def test_a_map_says_where_and_which_way_and_that_its_size_is_inflated(tmp_path, 
     own = found["left - baseline"].sentence
     assert own.startswith(f"In left, power at C3 was {side} baseline, {where}")
     assert step.figure_caveats["ersp", ""].count("inflated") == 1
+
+
+def test_a_region_of_the_scalp_names_its_channels_by_how_long_they_take_part():
+    inside = np.array([[0, 1, 0], [0, 0, 0], [0, 1, 1]], bool)
+    axes = Axis(["Fz", "Cz", "Pz"]), Axis(np.array([0.1, 0.2, 0.3]), " s")
+    assert write_extent(inside, axes) == "0.2–0.3 s, over Pz, Fz"
 
 
 def test_a_map_without_a_difference_says_how_large_one_could_hide(tmp_path):

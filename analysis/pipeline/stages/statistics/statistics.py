@@ -96,6 +96,8 @@ def _run(step: StepContext, settings: StatisticsSettings) -> None:
             unit=settings.unit,
             figure=("test_data", _name_item(index, source)),
             figure_has_caveats=True,
+            names={name: name for name in (*plan.factors, *plan.covariates)},
+            levels={level for name in plan.factors for level in parts[source][name].dropna()},
             values=_arrange_values(parts[source], plan),
         )
         collector.declare(name, source, subject)
