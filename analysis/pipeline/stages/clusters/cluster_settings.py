@@ -33,7 +33,7 @@ class Region(Settings):
     name: str = setting(..., "What results call this region.", min_length=1, offers="regions")
     mni: Position = setting(
         ...,
-        "Its x, y and z in MNI space. A region that `roi` knows needs only its name.",
+        "Its x, y and z in MNI space. The name of a known region fills them in.",
         unit="mm",
     )
 
@@ -59,7 +59,8 @@ class ClusterSettings(Settings):
     roi_name: str = setting(UNNAMED_ROI, "What results call that region.", min_length=1)
     further_rois: Annotated[tuple[Region, ...], BeforeValidator(as_list)] = setting(
         (),
-        "More regions that the same solution must serve. Its score is the mean over all regions.",
+        "More regions that should each get a cluster. A clustering is scored by its mean over all "
+        "regions.",
         source="our choice",
         max_length=20,
     )
