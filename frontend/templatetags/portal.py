@@ -11,12 +11,14 @@ from django.conf import settings
 from django.contrib.staticfiles import finders
 from django.urls import reverse
 
+from analysis.pipeline.reporting.findings import without_caution
 from analysis.pipeline.reporting.report import format_cell
 from analysis.recordings.event_families import shorten_label
 from mobi_portal.labs.access import Caller
 
 register = template.Library()
 register.filter("cell", format_cell)
+register.filter(without_caution)
 register.filter("short_label", shorten_label)
 
 

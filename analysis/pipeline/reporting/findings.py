@@ -70,8 +70,7 @@ class Group:
 
     @property
     def caption(self) -> str:
-        """Without the caution at its end, which the notes give."""
-        return self.figure.caption.partition("Suspect: ")[0].strip() if self.figure else ""
+        return without_caution(self.figure.caption) if self.figure else ""
 
 
 @dataclass(frozen=True)
@@ -235,3 +234,8 @@ def _summarize(record: RunRecord, lines: Sequence[Line]) -> str:
         return describe_outcome(record)
     caution = " No correction spans them all." if n_tested > 1 else ""
     return f"{_count(lines, 'primary')}.{caution}"
+
+
+def without_caution(caption: str) -> str:
+    """For a page on which the figure and the tests' caveats give the caution already."""
+    return caption.partition("Suspect: ")[0].strip()
