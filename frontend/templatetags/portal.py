@@ -10,6 +10,8 @@ from django import template
 from django.conf import settings
 from django.contrib.staticfiles import finders
 from django.urls import reverse
+from django.utils.html import escape
+from django.utils.safestring import SafeString
 
 from analysis.pipeline.reporting.findings import without_caution
 from analysis.pipeline.reporting.report import format_cell
@@ -70,3 +72,9 @@ def size(n_bytes: int) -> str:
         if n_bytes >= 0.9995 * factor:
             return f"{n_bytes / factor:.3g} {unit}"
     return f"{n_bytes} B"
+
+
+@register.filter
+def with_code(text: str) -> SafeString:
+    """Messages quote a setting in backticks, which a page shows as code."""
+    return SafeString(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))

@@ -49,7 +49,8 @@ class RunForm(StudyPage):
         plan = self._plan()
         lacking = {path.partition(".")[0] for path, _ in plan["lacks"]}
         offers = find_offers(self.caller, self.study)
-        skipped = {note.stage for note in plan.get("notes", ()) if note.kind == "skipped-stage"}
+        notes = plan["preview"].plan.notes if "preview" in plan else ()
+        skipped = {note.stage for note in notes if note.kind == "skipped-stage"}
         for entry in self.form.recipe.stages:
             if entry.stage.adds_events and entry.name not in skipped:
                 offers["events"] += entry.stage.adds_events(entry.settings)
@@ -78,7 +79,7 @@ class RunForm(StudyPage):
         return {
             "preview": preview,
             "serious": join_notices(serious),
-            "notes": [note for note in preview.plan.notes if note.severity != Severity.SERIOUS],
+            "notes": join_notices(n for n in preview.plan.notes if n.severity != Severity.SERIOUS),
             "lacks": [_locate(problem) for problem in preview.plan.problems],
             "stages": [{"new": s.steps - s.reused, **vars(s)} for s in preview.stages],
             "n_reused": reused,

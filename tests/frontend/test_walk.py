@@ -274,6 +274,9 @@ def run_a_test(analyst):
     analyst.press("Run the test")
     wait_for_run(analyst)
     # The differences are 2, 3, 1, 4, 1 and 4, so t = 2.5 / (1.378 / √6).
+    analyst.see(re.compile(r"2\.5 (higher|lower).*n = 6"))
+    analyst.check("finding")
+    analyst.click("Results")
     page.get_by_role("cell", name=re.compile(r"^-?4\.44$")).wait_for()
 
 

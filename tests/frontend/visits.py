@@ -58,7 +58,7 @@ class Page(HTMLParser):
         if tag == "input" and "name" in given:
             if given.get("type") != "checkbox" or "checked" in given:
                 self.fields.appendlist(given["name"], given.get("value", ""))
-        elif tag in ("select", "textarea"):
+        elif tag in ("select", "textarea") and "name" in given:
             self._open = tag, given["name"]
             self.fields[given["name"]] = None if tag == "select" else ""
         elif tag == "option" and self._open:
