@@ -277,6 +277,7 @@ def run_a_test(analyst):
     analyst.see(re.compile(r"2\.5 (higher|lower).*n = 6"))
     analyst.check("finding")
     analyst.click("Results")
+    analyst.click("All tests")
     page.get_by_role("cell", name=re.compile(r"^-?4\.44$")).wait_for()
 
 
