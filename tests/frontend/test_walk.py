@@ -100,6 +100,8 @@ def upload_with_interruptions(analyst, recordings):
     page, sent = analyst.page, []
     analyst.fill("Name of the study", HOSTILE)
     analyst.press("Create and upload")
+    # A route that is set while the page still loads may miss its requests.
+    page.wait_for_url("**/upload*")
 
     def drop_after_the_first_chunk(route):
         headers = route.request.headers
