@@ -18,11 +18,14 @@ def refresh_imports(study: Study, *, retry_failed: bool = False) -> None:
     steps = ensure_steps(study, list(specs.values()))
     again = [StepState.CANCELLED, *([StepState.FAILED] if retry_failed else [])]
     revived = revive_steps(steps.values(), states=again)
+    stale = []
     for row, spec in specs.items():
         step = steps[spec.key]
         if row.import_key != spec.key or step.id in revived or step.state == StepState.WAITING:
             study.recordings.filter(id=row.id).update(import_key=spec.key)
-            note_import(study.steps.defer("spec", "log", "outcome").get(id=step.id))
+            stale.append(step.id)
+    for found in study.steps.filter(id__in=stale).defer("spec", "log", "outcome"):
+        note_import(found)
     release_steps(study)
     ready_steps(study)
 

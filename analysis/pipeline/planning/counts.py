@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
@@ -127,6 +128,8 @@ class _Tally:
     levels: dict[str, set[str]] = field(default_factory=dict)
     problems: dict[str, list[str]] = field(default_factory=dict)
     is_countable: bool = True
+    # What the stage's supply found in the whole study.
+    remembered: dict[str, Any] = field(default_factory=dict)
 
 
 def count_designs(
@@ -245,17 +248,17 @@ def _count_unit(
         try:
             if EVENTS.name not in made:
                 made[EVENTS.name] = [imports.find_events(recording) for recording in recordings]
-            rows, kinds = _find_rows(tally.entry, unit, study, imports, made, durations_s, scratch)
+            request = SupplyRequest(study, unit, {}, tally.remembered)
+            rows, kinds = _find_rows(tally.entry, request, imports, made, durations_s, scratch)
         except InputError as error:
             tally.problems.setdefault(str(error), []).append(f"sub-{unit.participant}")
             if EVENTS.name in made:
                 # Whoever named a wrong factor still needs to see the right ones.
                 plain = tally.settings.model_copy(update={"condition": ("task",), "only": {}})
                 entry = replace(tally.entry, settings=plain)
+                request = SupplyRequest(study, unit, {})
                 try:
-                    rows, _ = _find_rows(
-                        entry, unit, study, imports, {**made}, durations_s, scratch
-                    )
+                    rows, _ = _find_rows(entry, request, imports, {**made}, durations_s, scratch)
                 except InputError:
                     continue
                 _note_values(tally, rows)
@@ -275,17 +278,15 @@ def _count_unit(
 
 def _find_rows(
     entry: RecipeStage,
-    unit: Unit,
-    study: Study,
+    request: SupplyRequest,
     imports: Imports,
     made: dict[str, list[Input]],
     durations_s: Mapping[RecordingId, float],
     scratch: Path,
 ) -> tuple[pd.DataFrame, set[str]]:
     """With the kinds of its warnings. What it saves, such as its blocks, is added to `made`."""
-    stage = entry.stage
+    stage, unit = entry.stage, request.unit
     assert stage.design
-    request = SupplyRequest(study, unit, {})
     supply = stage.supply(entry.settings, request) if stage.supply else Supply()
     if (table := getattr(entry.settings, "table", "")) and not supply.files:
         raise InputError(f"There is no table {table!r}.")

@@ -198,6 +198,8 @@ def _analyse(
         label=view.label,
     )
     sources, regions, found = power.find_sources(), [], {}
+    # A swing over the stride reaches the mean of trials only as far as they are in step.
+    in_step = read_agreement(power) ** 0.5
     for done, source in enumerate(sources):
         step.progress(done / len(sources), source.title)
         ersps = view.ersps(source)
@@ -205,7 +207,7 @@ def _analyse(
         if not ersps.conditions:
             continue
         check = ArtifactCheck.of_source(step, power, source)
-        judge = partial(_judge, check, view, power, settings.alpha)
+        judge = partial(_judge, check, view, power.conditions, frequencies, in_step, settings.alpha)
         families = tests.add_maps(source, plan, ersps.conditions, ersps.compared, judge)
         found[source.name] = [group_map for family in families for group_map in family]
         for group_map in found[source.name]:
@@ -245,11 +247,12 @@ def _choose_item(settings: GroupErspSettings, item: str) -> str:
 def _judge(
     check: ArtifactCheck,
     view: _View,
-    power: Measured,
+    conditions: Sequence[str],
+    frequencies: np.ndarray,
+    in_step: float,
     alpha: float,
     found: GroupMap,
 ) -> Verdict:
-    conditions, frequencies = power.conditions, power.axis("frequencies")
     pairs = {f"{first} - {second}": {first: 1, second: -1} for first, second in view.contrasts}
     signs = pairs.get(found.name) if found.is_difference else {found.name: 1}
     if signs is None:
@@ -267,8 +270,7 @@ def _judge(
         found.p[:, tested] < alpha,
         frequencies,
         contrast=contrast,
-        # A swing over the stride reaches the mean of trials only as far as they are in step.
-        swinging=dict.fromkeys(signs, read_agreement(power) ** 0.5),
+        swinging=dict.fromkeys(signs, in_step),
     )
 
 
