@@ -41,14 +41,16 @@ def setting(
     unit: str = "",
     source: str = "",
     offers: Literal["", "events", "channels", "tasks", "tables", "regions"] = "",
+    besides: str = "",
     **limits: Any,
 ) -> Any:
     """Declare a setting.
 
     `source` says whose value the default is ("Delaux 2021: 15%", or "our choice"). `offers`
-    names what a form suggests from the study. `limits` are pydantic's (`gt`, `le`, ...).
+    names what a form suggests from the study, and `besides` is a regular expression for the
+    values that are allowed besides those. `limits` are pydantic's (`gt`, `le`, ...).
     """
-    extra: dict[str, Any] = {"unit": unit, "source": source, "offers": offers}
+    extra: dict[str, Any] = {"unit": unit, "source": source, "offers": offers, "besides": besides}
     extra = {f"x-{key}": value for key, value in extra.items() if value}
     return Field(default, description=description, json_schema_extra=extra, **limits)
 

@@ -1,5 +1,6 @@
 """What planning can tell the analyst before anything is computed, without stopping the run."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -67,8 +68,10 @@ def _find_unknown_channels(entry: RecipeStage, known: list[str], study: Study) -
         if not (known and isinstance(extra, dict) and extra.get("x-offers") == "channels"):
             continue
         # A default lists what caps may have, and its stage says so when none of them is there.
-        expected = {"", "all", *_as_names(field.default)}
+        expected = {"all", *_as_names(field.default)}
         for name in _as_names(getattr(entry.settings, setting)):
+            if re.fullmatch(str(extra.get("x-besides", "")), name):
+                continue
             if name not in expected and not match_channels([name], known):
                 text = f"no recording has a channel {name[:80]!r}. {_suggest(name, known, study)}"
                 yield Notice(

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from analysis.pipeline.inputs.weights import SignalSettings, read_weights
 from analysis.pipeline.notices import Notice, Severity, join_notices
 from analysis.pipeline.planning import plan_recipe
+from analysis.pipeline.planning.cautions import find_cautions
 from analysis.pipeline.recipe import load_recipe, parse_recipe
 from analysis.pipeline.stages.preprocessing import clean, segments
 from analysis.pipeline.study import SourceFile, Study
@@ -100,6 +101,21 @@ def test_a_channel_that_no_recording_has_is_named_with_its_setting():
     (note,) = (n for n in plan_recipe(recipe, two_task_study()).notes if n.kind != "skipped-stage")
     assert note.text == "spectra.channels: no recording has a channel 'EE12'. Did you mean 'E12'?"
     assert note.severity == "serious"
+
+
+@pytest.mark.parametrize(
+    ("changes", "n_unknown"),
+    [
+        ({"erp.reference": "recorded"}, 0),
+        ({"erp.reference": "average"}, 0),
+        ({"motion_artifact.noise_channels": "E1*"}, 0),
+        ({"erp.reference": "avrage"}, 1),
+        ({"erp.channels": ["average", "E1*"]}, 2),
+    ],
+)
+def test_what_a_setting_takes_besides_channels_is_no_unknown_channel(changes, n_unknown):
+    notices = find_cautions(load_recipe("event-erp", changes=changes).stages, two_task_study())
+    assert sum(notice.kind == "unknown-channel" for notice in notices) == n_unknown
 
 
 def test_analyze_tells_of_copies_and_collisions_before_it_computes(tmp_path):

@@ -50,6 +50,7 @@ class ErpSettings(SignalSettings):
         "`average`, `recorded`, or the channels whose mean is the reference. Empty: average, but "
         f"recorded if a cap has {FEW_CHANNELS} channels or fewer.",
         offers="channels",
+        besides="average|recorded",
         source="our choice",
     )
     highpass_hz: float = setting(

@@ -52,6 +52,7 @@ class MotionArtifactSettings(Settings):
         ("Noise*",),
         "Electrodes that move with the cap and touch no skin. A * stands for any text.",
         offers="channels",
+        besides=r".*\*.*",
     )
     n_strides: int = setting(
         30, "About how many strides are averaged.", source="our choice", ge=6, le=200
