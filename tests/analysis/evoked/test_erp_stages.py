@@ -9,6 +9,7 @@ from analysis.pipeline.stages.evoked.erp import STAGE as ERP
 from analysis.pipeline.stages.evoked.group_erp import CHANNEL_ERP, CLUSTER_ERP
 from analysis.pipeline.stages.evoked.scalp_erp import STAGE as SCALP_ERP
 from analysis.pipeline.stages.planned.measures import STAGE as MEASURES
+from analysis.pipeline.stages.statistics.statistics import STAGE as STATISTICS
 from tests.analysis.spectral.bench import SFREQ, Bench
 
 CLOCK = np.arange(64 * SFREQ) / SFREQ
@@ -101,6 +102,10 @@ def test_a_window_gives_each_person_a_value_with_its_error_and_sources_are_a_fac
     interaction = tests.loc["Cz, Pz", "p300: tone:source"]
     assert interaction["estimate"] == pytest.approx(-6 * height, abs=0.1)
     assert interaction["p"] < 0.01
+    for value, check in (("against_baseline", "unchecked"), ("trials", "")):
+        settings = {"result": "measures", "value": value, "test": "paired_t"}
+        oddball.run(STATISTICS, facts={"excluded": [], "tables": {}}, **settings)
+        assert oddball.table("tests")["artifact_check"].item() == check
 
 
 @pytest.mark.parametrize(

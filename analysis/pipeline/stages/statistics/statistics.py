@@ -57,7 +57,10 @@ from analysis.statistics.within_person import compute_cell_errors, describe_inte
 from analysis.wording import list_names
 
 # The columns of our own tables that come from the EEG or the EOG.
-_OF_EEG = re.compile(r"_(uv2?|db)(_|$)|^(saccade|blink)_|strength|above_sine|^value$")
+_OF_EEG = re.compile(
+    r"_(uv2?|db)(_|$)|^(saccade|blink)_|strength|above_sine"
+    r"|^(value|against_baseline|standardized_error|r|peak_(hz|width_hz|ratio))$"
+)
 _MAX_FIGURES = 24
 _MAX_PLOTTED_CELLS = 200
 
