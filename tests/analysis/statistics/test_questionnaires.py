@@ -74,7 +74,7 @@ def test_the_stage_runs_an_anova_and_wilcoxon_tests_without_the_excluded(tmp_pat
     rows = [
         (n + 1, when, v) for n, own in enumerate(values) for when, v in zip("abc", own, strict=True)
     ]
-    table = pd.DataFrame(rows, columns=["subject", "when", "q1"])
+    table = pd.DataFrame(rows, columns=["subject", "Filled in", "q1"])
     table.to_csv(tmp_path / "form.csv", index=False)
     facts = {"tables": {"form": "form.csv"}, "excluded": ["01"], "participants": ["01", "02"]}
     step = StepContext(
@@ -85,9 +85,10 @@ def test_the_stage_runs_an_anova_and_wilcoxon_tests_without_the_excluded(tmp_pat
         facts=facts,
         source_folder=tmp_path,
     )
-    STAGE.run(step, STAGE.settings(table="form", scales={"mood": ["q1"]}, condition="When"))
+    STAGE.run(step, STAGE.settings(table="form", scales={"mood": ["q1"]}, condition="Filled in"))
 
     anova, first, *_ = pd.read_csv(tmp_path / "tests.tsv", sep="\t").to_dict("records")
-    expected = AnovaRM(table[table["subject"] > 1], "q1", "subject", ["when"]).fit().anova_table
+    used = table[table["subject"] > 1].rename(columns={"Filled in": "when"})
+    expected = AnovaRM(used, "q1", "subject", ["when"]).fit().anova_table
     assert (anova["n"], anova["statistic"]) == (9, pytest.approx(expected["F Value"].item()))
     assert first["p_corrected"] == pytest.approx(3 * stats.wilcoxon(*values[1:, :2].T).pvalue)

@@ -25,6 +25,7 @@ from analysis.pipeline.stages.spatial.walks import compare_levels
 from analysis.pipeline.study import Scope, Study
 from analysis.pipeline.topics import Topic
 from analysis.recordings import find_participant_column, match_participants
+from analysis.recordings.tables import column_key
 from analysis.spatial.swaps import correlate_strength
 from analysis.statistics import spearman, tabulate_tests
 from analysis.statistics.lines import fit_line
@@ -74,13 +75,13 @@ def _read(step: StepContext, name: str, value: str, *labels: str) -> pd.DataFram
         raise InputError(f"The study has no table {name!r}.")
     table = read_uploaded(step, name)
     key = find_participant_column(table)
-    lacking = [column for column in (value, *labels) if column.lower() not in table]
+    lacking = [column for column in (value, *labels) if column_key(column) not in table]
     if key is None or lacking:
         raise InputError(
             f"The table {name!r} has no column {(lacking or ['participant'])[0]!r}. It has: "
             f"{list_names(table.columns)}. Rename one, or change the setting."
         )
-    given = table[value.lower()]
+    given = table[column_key(value)]
     numbers = pd.to_numeric(given, errors="coerce").astype(float)
     if len(words := given[numbers.isna() & read_labels(given).notna()]):
         raise InputError(f"{name!r} has {words.iloc[0]!r} under {value!r}. Give numbers only.")
@@ -88,7 +89,7 @@ def _read(step: StepContext, name: str, value: str, *labels: str) -> pd.DataFram
         table[key], [*step.supplied["participants"], *step.supplied["excluded"]]
     )
     rows = pd.DataFrame({"participant": people, "value": numbers})
-    rows = rows.assign(**{label: read_labels(table[label.lower()]) for label in labels})
+    rows = rows.assign(**{label: read_labels(table[column_key(label)]) for label in labels})
     usable = rows["participant"].isin(step.supplied["participants"]) & rows.notna().all(axis=1)
     if not usable.all():
         what = f"{(~usable).sum()} of {name!r}, for {', '.join([value, *labels])}"

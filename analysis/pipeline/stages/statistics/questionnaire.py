@@ -32,6 +32,7 @@ from analysis.pipeline.stage import Stage, Supply, SupplyRequest, setting
 from analysis.pipeline.study import Scope, Study
 from analysis.pipeline.topics import Topic
 from analysis.recordings import find_participant_column, match_participants
+from analysis.recordings.tables import column_key
 from analysis.statistics import find_missing_cells
 from analysis.statistics.by_name import TestPlan, correct_together, run_post_hoc, run_test
 from analysis.statistics.corrections import CORRECTION_NAMES, Correction
@@ -150,7 +151,7 @@ def _identify_rows(
     given = read_labels(answers[column])
     matched = match_participants(given.fillna(""), step.supplied["participants"])
     people = pd.Series(matched, given.index, dtype="str").fillna(given.str.removeprefix("sub-"))
-    when = settings.condition.lower()
+    when = column_key(settings.condition)
     conditions = read_labels(answers[when]) if when in answers else "all"
     rows = pd.DataFrame({"participant": people, "condition": conditions})
     if unnamed := rows.isna().any(axis=1).sum():
