@@ -22,7 +22,9 @@ _NAMED_TIME = re.compile(
     rf"(?:.{{1,40}}time[ _]?stamps?|(?:elapsed|unix|system|device|sample)[ _]?time){_UNIT}",
     re.IGNORECASE,
 )
-_SECONDS = {"ms": 1e-3, "mil": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "mic": 1e-6, "ns": 1e-9}
+# By a unit's first three letters.
+_SECONDS = {"min": 60, "ms": 1e-3, "mil": 1e-3, "ns": 1e-9}
+_SECONDS |= dict.fromkeys(("us", "µs", "μs", "mic"), 1e-6)
 _COUNTER = re.compile(
     r"(?:frame|sample|packet|package)s?[ _]?(?:#|no\.?|nr|num|number|index|id|count|counter)?"
     r"|counter|index|column_1",

@@ -158,6 +158,12 @@ def test_the_advice_on_a_tables_clock_gives_its_true_times(beside, title, cell, 
     )
 
 
+def test_times_in_minutes_are_not_taken_for_seconds(beside):
+    rows = ([f"{n / 3000:.8f}", 0, 0, 1] for n in t.FRAMES)
+    text = t.join([["time", "acc_x", "acc_y", "acc_z"], ["min", "g", "g", "g"], *rows])
+    np.testing.assert_allclose(beside({"imu.csv": text}).streams["imu"].times_s, t.TIMES, atol=1e-5)
+
+
 def test_a_rate_that_closes_a_tables_gaps_is_warned_of(beside):
     text = t.join([["time", *ACCELERATION], *([n / 50, 0, 0, 1] for n in np.r_[0:20, 40:60])])
     report = beside({"imu.csv": text}, imu={"sfreq": 50}).report
