@@ -1,5 +1,6 @@
 """Finds the sensors that feel what shakes the cap, and reads them at the EEG's times."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ HEAD_NAMES = ("head", "hmd", "cap", "amp", "eeg")
 TRUNK_NAMES = ("waist", "back", "hips", "pelvis", "sacrum", "SACR", "torso", "trunk", "chest")
 # Above it, the second derivative of a tracked position is mostly noise.
 _TRACKER_LOWPASS_HZ = 15.0
+# Common in streams' names, and each holds one of those words by chance.
+_UNRELATED = re.compile("mocap|capture|scapula|kneecap|sample|feedback|playback")
 _FELT = ("acceleration", "position")
 
 # A stream's name, and a point in it.
@@ -29,9 +32,13 @@ def find_bodies(tracked: Tracked, words: Iterable[str]) -> list[Body]:
 
     def is_named(stream: str, point: str) -> bool:
         names = (point, stream) if not point or streams.count(stream) == 1 else (point,)
-        return any(word in name_plainly(name) for word in wanted if word for name in names)
+        return any(_holds(name_plainly(name), word) for word in wanted if word for name in names)
 
     return [body for body in bodies if is_named(*body)]
+
+
+def _holds(name: str, word: str) -> bool:
+    return word in _UNRELATED.sub(lambda found: found[0] if found[0] in word else " ", name)
 
 
 def choose_sensors(tracked: Tracked, words: Sequence[str]) -> list[Body]:
