@@ -115,10 +115,10 @@ CURES = (
         "slow-for-saccades",
         "The sampling rate is low for saccades",
         "Much of each saccade's spike is lost, so some are missed.",
-        "Look at the spike potential before you trust the rate. Keep a higher sampling rate if "
-        "the recording has one.",
+        "Look at the spike potential before you trust the rate. If the recording was resampled "
+        "before the upload, upload the original.",
         page="walking-alpha",
-        settings=("clean.sfreq",),
+        settings=("saccades.band_hz",),
     ),
     Cure(
         "blinks-refused",

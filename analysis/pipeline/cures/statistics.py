@@ -27,9 +27,10 @@ CURES = (
         "dependent-values",
         "The tested values are not independent",
         "The test gives false positives more often than its p-value says.",
-        "Do not report this p-value as evidence. Use the test that the stage which made the "
-        "values provides.",
+        "Do not report this p-value as evidence. Use a repeated-measures ANOVA or a paired test, "
+        "which allow for several values of one participant.",
         page="statistics",
+        settings=("test",),
     ),
     Cure(
         "too-few-participants",
