@@ -14,7 +14,7 @@ from analysis.motion_artifact.verdicts import NOT_EEG, Verdict
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.findings import Answer, Finding
 from analysis.pipeline.inputs.artifact_checks import VERDICT, read_run_verdict
-from analysis.pipeline.inputs.sentences import write_finding
+from analysis.pipeline.inputs.sentences.finding import write_finding
 from analysis.pipeline.inputs.sources import Source, list_sizes
 from analysis.pipeline.inputs.stamps import FigureStamps
 from analysis.pipeline.inputs.subjects import MapDetail, Subject
@@ -22,6 +22,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Settings, setting
 from analysis.statistics.results import join_caveats
+from analysis.statistics.sign_flips import find_smallest_flip_p
 from analysis.wording import fits_pattern, list_names
 
 TESTS = Output("tests", Kind.TABLE, "Statistical tests")
@@ -175,9 +176,8 @@ class TestCollector:
         self, sizes: Mapping[Source, int] | Mapping[str, int], alpha: float = 0.05
     ) -> None:
         """`sizes` holds the smallest n of the paired tests of each source, or of each analysis."""
-        # The data and their mirror image are always among the 2ⁿ sign flips.
-        if small := {source: n for source, n in sizes.items() if 2.0 ** (1 - n) >= alpha}:
-            needed = next(n for n in range(2, 2000) if 2.0 ** (1 - n) < alpha)
+        if small := {source: n for source, n in sizes.items() if find_smallest_flip_p(n) >= alpha}:
+            needed = next(n for n in range(2, 2000) if find_smallest_flip_p(n) < alpha)
             # The ranking of warnings knows which sources are primary, but not which analyses.
             primary = {finding.analysis for finding in self._step.findings}
             is_side = primary and all(isinstance(s, str) and s not in primary for s in small)

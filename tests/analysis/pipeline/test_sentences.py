@@ -11,7 +11,7 @@ from scipy import stats
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.maps import MapCollector, MapPlan, MapTestSettings
 from analysis.pipeline.inputs.phrases import write_extent, write_number, write_p
-from analysis.pipeline.inputs.sentences import write_finding
+from analysis.pipeline.inputs.sentences.finding import write_finding
 from analysis.pipeline.inputs.sources import Source
 from analysis.pipeline.inputs.subjects import Axis, MapDetail, Subject, Values
 from analysis.pipeline.inputs.tests import TESTS
