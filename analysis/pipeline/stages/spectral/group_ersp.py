@@ -9,17 +9,11 @@ Normalized trials keep their own baselines in a contrast. Under a common one, an
 of the trial would come out reversed in the others.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from analysis.figures.ersp import ErspPanel, plot_ersps
-from analysis.motion_artifact.verdicts import Verdict
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT, ArtifactCheck, read_agreement
 from analysis.pipeline.inputs.designs import (
@@ -27,13 +21,10 @@ from analysis.pipeline.inputs.designs import (
     choose_contrasts,
     supply_design,
 )
-from analysis.pipeline.inputs.footprints import in_baseline
 from analysis.pipeline.inputs.maps import (
     MARIS_2007,
     MapCollector,
     MapPlan,
-    note_marks,
-    order_families,
 )
 from analysis.pipeline.inputs.responses import (
     TRIAL_POWER,
@@ -57,6 +48,7 @@ from analysis.pipeline.notices import Severity
 from analysis.pipeline.results import Kind, Output
 from analysis.pipeline.stage import Stage
 from analysis.pipeline.stages.spectral.gait_ersp import GAIT_POWER
+from analysis.pipeline.stages.spectral.group_ersp_figures import choose_item, save_source
 from analysis.pipeline.stages.spectral.group_ersp_settings import (
     ChannelErspSettings,
     ClusterErspSettings,
@@ -64,10 +56,11 @@ from analysis.pipeline.stages.spectral.group_ersp_settings import (
     GroupGaitErspSettings,
     describe_methods,
 )
+from analysis.pipeline.stages.spectral.group_ersp_view import ErspView, judge_artifact
 from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
 from analysis.spectral.cycles import compute_participant_cycle_ersps
-from analysis.spectral.ersp_baselines import Baseline, Ersps, refer_to_baselines
+from analysis.spectral.ersp_baselines import Ersps, refer_to_baselines
 from analysis.spectral.ersp_tests import (
     GroupMap,
     find_regions,
@@ -75,40 +68,6 @@ from analysis.spectral.ersp_tests import (
 )
 
 _GAIT_EVENTS = ("LHS", "RTO", "RHS", "LTO")
-
-
-@dataclass(frozen=True, kw_only=True)
-class _View:
-    """What sets the ERSP of trials apart from that of gait cycles."""
-
-    # With which the names of its results begin.
-    prefix: str
-    analysis: str
-    ersps: Callable[[Source], Ersps]
-    contrasts: Sequence[tuple[str, str]]
-    times: np.ndarray
-    events: Mapping[str, float]
-    note: str = ""
-    # That of a condition's map, and that of a difference between conditions.
-    baselines: tuple[Baseline, Baseline] | None = None
-    # What 0 dB is: in an effect's name, and in the methods text.
-    zero: str
-    reference: str
-    comparison: str = ""
-
-    def label(self, group_map: GroupMap) -> dict[str, str]:
-        """The column that says which baseline a map has."""
-        return {"baseline": self.baselines[group_map.is_difference]} if self.baselines else {}
-
-    @property
-    def time_unit(self) -> str:
-        if self.is_cycle:
-            return "% of the gait cycle"
-        return " s of warped time" if len(self.events) > 1 else " s"
-
-    @property
-    def is_cycle(self) -> bool:
-        return self.prefix == "gait"
 
 
 def _run_trials(step: StepContext, settings: ClusterErspSettings) -> None:
@@ -125,7 +84,7 @@ def _run_trials(step: StepContext, settings: ClusterErspSettings) -> None:
             kind="misleading-baseline",
             severity=Severity.SERIOUS,
         )
-    view = _View(
+    view = ErspView(
         prefix=step.stage_name.removesuffix("_ersp"),
         analysis=f"{name_sources(settings)} ERSP",
         ersps=lambda source: refer_to_baselines(
@@ -153,7 +112,7 @@ def _run_cycles(step: StepContext, settings: GroupGaitErspSettings) -> None:
         return Ersps(ersps, ersps)
 
     is_compared = settings.contrasts or settings.all_contrasts
-    view = _View(
+    view = ErspView(
         prefix="gait",
         analysis="gait ERSP",
         ersps=compute_ersps,
@@ -176,7 +135,7 @@ def _run_cycles(step: StepContext, settings: GroupGaitErspSettings) -> None:
 
 
 def _analyse(
-    step: StepContext, settings: GroupErspSettings, power: Measured, view: _View
+    step: StepContext, settings: GroupErspSettings, power: Measured, view: ErspView
 ) -> dict[str, list[GroupMap]]:
     """Saves the tests, and each source's maps and figure. Returns the maps by source."""
     tests, frequencies = MapCollector(step, settings), power.axis("frequencies")
@@ -189,7 +148,7 @@ def _analyse(
         subject=Subject(
             measure="stride-locked power" if view.is_cycle else "event-related power",
             unit="dB",
-            figure=(f"{view.prefix}_ersp", _choose_item(settings, OWN_ITEM)),
+            figure=(f"{view.prefix}_ersp", choose_item(settings, OWN_ITEM)),
             axes=(
                 Axis(frequencies, " Hz"),
                 Axis(view.times, view.time_unit),
@@ -207,7 +166,9 @@ def _analyse(
         if not ersps.conditions:
             continue
         check = ArtifactCheck.of_source(step, power, source)
-        judge = partial(_judge, check, view, power.conditions, frequencies, in_step, settings.alpha)
+        judge = partial(
+            judge_artifact, check, view, power.conditions, frequencies, in_step, settings.alpha
+        )
         families = tests.add_maps(source, plan, ersps.conditions, ersps.compared, judge)
         found[source.name] = [group_map for family in families for group_map in family]
         for group_map in found[source.name]:
@@ -216,7 +177,7 @@ def _analyse(
             own = find_regions(group_map, frequencies, view.times, alpha=settings.alpha)
             labels = {"source": source.name, "effect": group_map.test.effect}
             regions.append(own.assign(**labels)[[*labels, *own]].assign(**view.label(group_map)))
-        _save_source(step, settings, view, source, ersps, families, frequencies)
+        save_source(step, settings, view, source, ersps, families, frequencies)
 
     if not found:
         message = (
@@ -237,91 +198,6 @@ def _analyse(
         tested=bool(tests.sizes),
     )
     return found
-
-
-def _choose_item(settings: GroupErspSettings, item: str) -> str:
-    # A selection is a stage's only source.
-    return "" if name_sources(settings) == "selection" else item
-
-
-def _judge(
-    check: ArtifactCheck,
-    view: _View,
-    conditions: Sequence[str],
-    frequencies: np.ndarray,
-    in_step: float,
-    alpha: float,
-    found: GroupMap,
-) -> Verdict:
-    pairs = {f"{first} - {second}": {first: 1, second: -1} for first, second in view.contrasts}
-    signs = pairs.get(found.name) if found.is_difference else {found.name: 1}
-    if signs is None:
-        return check.judge_presence(frequencies[[0, -1]].tolist())
-    # A gait cycle is its own reference, so only a trial's map holds levels of power.
-    contrast: dict[str, float] = defaultdict(float)
-    for name, sign in signs.items() if view.baselines else ():
-        is_common = view.label(found)["baseline"] == "common"
-        contrast[name] += sign
-        for other in conditions if is_common else [name]:
-            contrast[in_baseline(other)] -= sign / (len(conditions) if is_common else 1)
-    tested = view.times >= 0
-    return check.judge_map(
-        found.mean_db[:, tested],
-        found.p[:, tested] < alpha,
-        frequencies,
-        contrast=contrast,
-        swinging=dict.fromkeys(signs, in_step),
-    )
-
-
-def _save_source(
-    step: StepContext,
-    settings: GroupErspSettings,
-    view: _View,
-    source: Source,
-    ersps: Ersps,
-    families: Sequence[Sequence[GroupMap]],
-    frequencies: np.ndarray,
-) -> None:
-    maps = [group_map for family in families for group_map in family]
-    people = sorted({person for by_person in ersps.conditions.values() for person in by_person})
-    absent = np.full_like(maps[0].mean_db, np.nan)
-    own, compared = (
-        [[by_person.get(person, absent) for person in people] for by_person in found.values()]
-        for found in (ersps.conditions, ersps.compared)
-    )
-    arrays = {
-        "frequencies": frequencies,
-        "cycle_percent" if view.is_cycle else "times": view.times,
-        "maps": np.array([group_map.name for group_map in maps]),
-        "mean_db": np.array([group_map.mean_db for group_map in maps]),
-        "p": np.array([group_map.p for group_map in maps]),
-        "conditions": np.array(list(ersps.conditions)),
-        "participants": np.array(people),
-        "ersp_db": np.array(own, dtype=np.float32),
-        "compared_db": np.array(compared, dtype=np.float32),
-    }
-    item = _choose_item(settings, source.item)
-    step.save_arrays(f"{view.prefix}_ersp_maps", arrays, item=item)
-
-    def make_panel(own: GroupMap) -> ErspPanel:
-        facts = [f"n = {own.n}", *(f"{kind} baseline" for kind in view.label(own).values())]
-        return ErspPanel(f"{own.name} ({', '.join(facts)})", own.mean_db, own.p < settings.alpha)
-
-    panels = [
-        [make_panel(group_map) for group_map in family] for family in order_families(step, families)
-    ]
-    note = f"{view.note} {note_marks(settings, maps, 'Outlines')}".strip()
-    figure = plot_ersps(
-        panels,
-        frequencies,
-        view.times,
-        events=view.events,
-        title=source.title,
-        note=note,
-        time_label="Gait cycle (%)" if view.is_cycle else "",
-    )
-    step.save_figure(f"{view.prefix}_ersp", figure, item=item, caption=f"{source.title}. {note}")
 
 
 def _declare(prefix: str, title: str, measure: Measure, *more: Output, **own: Any) -> Stage:
