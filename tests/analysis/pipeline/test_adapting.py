@@ -53,3 +53,9 @@ def test_a_headset_gets_its_channels_analysed_without_an_ica(recipe, changes, me
     assert not planned["segments"]["remove_eyes"]
     assert (planned[measure]["components"], planned[measure]["channels"]) == ("none", ["all"])
     assert (planned[test]["sources"], planned[test]["primary"][0]["source"]) == ("channels", "*")
+
+
+def test_without_an_ica_a_primary_cluster_of_the_aperiodic_fit_gives_way_to_the_channels():
+    changes = {"aperiodic.enabled": True, "aperiodic.primary": [{"source": 1}]}
+    planned = plan("condition-spectra", changes, n_channels=4)["aperiodic"]
+    assert (planned["sources"], planned["primary"][0]["source"]) == ("channels", "*")

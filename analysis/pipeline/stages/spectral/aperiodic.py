@@ -23,7 +23,6 @@ from analysis.pipeline.inputs.artifact_checks import VERDICT, ArtifactCheck
 from analysis.pipeline.inputs.designs import (
     CONTRASTS,
     DesignCollector,
-    DesignSettings,
     check_design,
     choose_contrasts,
     describe_design,
@@ -31,12 +30,17 @@ from analysis.pipeline.inputs.designs import (
 )
 from analysis.pipeline.inputs.paired import save_pairs
 from analysis.pipeline.inputs.setting_types import Band
-from analysis.pipeline.inputs.sources import Measured, Source, SourceSettings, source_needs
+from analysis.pipeline.inputs.sources import Measured, Source, source_needs
 from analysis.pipeline.inputs.subjects import OWN_ITEM, Subject
 from analysis.pipeline.inputs.tables import read_made
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
-from analysis.pipeline.stage import Outlook, Stage, setting
+from analysis.pipeline.stage import Stage, setting
+from analysis.pipeline.stages.spectral.group_spectra import (
+    GroupSpectraSettings,
+    fall_back_on_channels,
+    find_highest_hz,
+)
 from analysis.pipeline.stages.spectral.spectra import SPECTRA
 from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
@@ -54,7 +58,7 @@ _POOR_FIT = 0.9
 _Fits = Mapping[str, Mapping[str, SpectrumFit]]
 
 
-class AperiodicSettings(DesignSettings, SourceSettings):
+class AperiodicSettings(GroupSpectraSettings):
     enabled: bool = setting(True, "Whether to fit the spectra.")
     fit_hz: Band = setting((3.0, 40.0), "The range that is fitted.", unit="Hz", source="our choice")
     peak_hz: Band = setting(
@@ -80,16 +84,11 @@ class AperiodicSettings(DesignSettings, SourceSettings):
         return self
 
 
-def _adapt(settings: AperiodicSettings, outlook: Outlook) -> AperiodicSettings:
-    has_no_ica = settings.sources == "clusters" and "ica" in outlook.skipped
-    return settings.model_copy(update={"sources": "channels"} if has_no_ica else {})
-
-
 def _run(step: StepContext, settings: AperiodicSettings) -> None:
     spectra, tests = Measured(step, settings, SPECTRA), DesignCollector(step, settings)
     if spectra.missing:
         raise InputError(spectra.missing)
-    limit_hz = min(float(found.array("lowpass_hz")) for found in spectra.inputs.values())
+    limit_hz = find_highest_hz(spectra)
     if settings.fit_hz[1] > limit_hz:
         raise InputError(
             f"A recording holds nothing above {limit_hz:g} Hz. Lower aperiodic.fit_hz."
@@ -258,7 +257,7 @@ STAGE = Stage(
         "aperiodic components. Nature Neuroscience 23, 1655–1665.",
     ),
     seeded=True,
-    adapt=_adapt,
+    adapt=fall_back_on_channels,
     skip=lambda settings, study: None if settings.enabled else "`enabled` is false.",
     check=check_design,
     supply=supply_design,

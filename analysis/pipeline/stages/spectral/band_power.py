@@ -20,7 +20,6 @@ from analysis.pipeline.inputs.artifact_checks import FEW_PERMUTATIONS, VERDICT, 
 from analysis.pipeline.inputs.designs import (
     CONTRASTS,
     DesignCollector,
-    DesignSettings,
     check_design,
     choose_contrasts,
     describe_design,
@@ -31,7 +30,6 @@ from analysis.pipeline.inputs.sources import (
     ClusterChoice,
     Measured,
     Source,
-    SourceSettings,
     name_sources,
     source_needs,
 )
@@ -39,8 +37,13 @@ from analysis.pipeline.inputs.subjects import OWN_ITEM, Subject, Values
 from analysis.pipeline.inputs.tables import read_made
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.results import Kind, Output
-from analysis.pipeline.stage import Outlook, Stage, setting
+from analysis.pipeline.stage import Stage, setting
 from analysis.pipeline.stages.spectral.band_power_figures import save_band_power, save_spectra
+from analysis.pipeline.stages.spectral.group_spectra import (
+    GroupSpectraSettings,
+    fall_back_on_channels,
+    find_highest_hz,
+)
 from analysis.pipeline.stages.spectral.spectra import SPECTRA
 from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
@@ -58,7 +61,7 @@ _SHOWN_UP_TO_HZ = 45.0
 _TOO_FEW = "Fewer than two members have both of two conditions."
 
 
-class BandPowerSettings(DesignSettings, SourceSettings):
+class BandPowerSettings(GroupSpectraSettings):
     bands: Bands = setting(
         {
             "delta": (1.0, 4.0),
@@ -95,23 +98,12 @@ class BandPowerSettings(DesignSettings, SourceSettings):
         return bands
 
 
-def _adapt(settings: BandPowerSettings, outlook: Outlook) -> BandPowerSettings:
-    """Without an ICA, the channels take the place of the clusters, also as primary tests."""
-    if settings.sources != "clusters" or "ica" not in outlook.skipped:
-        return settings
-    primary = tuple(
-        choice.model_copy(update={"source": "*"}) if choice.source.isdigit() else choice
-        for choice in settings.primary
-    )
-    return settings.model_copy(update={"sources": "channels", "primary": primary})
-
-
 def _run(step: StepContext, settings: BandPowerSettings) -> None:
     spectra, tests = Measured(step, settings, SPECTRA), DesignCollector(step, settings)
     if spectra.missing:
         raise InputError(spectra.missing)
     contrasts = choose_contrasts(settings.contrasts, spectra.conditions)
-    limit_hz = min(float(found.array("lowpass_hz")) for found in spectra.inputs.values())
+    limit_hz = find_highest_hz(spectra)
     bands = _choose_bands(step, settings.bands, limit_hz)
     # 0 Hz is empty.
     grid, highest = spectra.axis("frequencies")[1:], max(high for _, high in bands.values())
@@ -298,7 +290,7 @@ STAGE = Stage(
     ),
     methods=_methods,
     seeded=True,
-    adapt=_adapt,
+    adapt=fall_back_on_channels,
     check=check_design,
     supply=supply_design,
 )
