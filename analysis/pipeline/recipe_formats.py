@@ -50,14 +50,22 @@ _BOUNDED: Mapping[int, Mapping[str, tuple[str, ...]]] = {
         "velocity_bins": ("min_trials",),
     },
 }
-# The stages that shipped recipes have gained since the first release.
-_MOVEMENT = ("gait", "motion_artifact", "motion_verdict", "step_locking")
-_GAINED: Mapping[str, tuple[str, ...]] = {"walking-alpha": (*_MOVEMENT[1:3], "cleaned")}
+# The stages of release 0.1.0 that its recipes have gained since. No file of that time lists a
+# later stage, or includes a later recipe.
+_GAINED: Mapping[str, tuple[str, ...]] = {
+    "preprocess": ("gait", "step_locking"),
+    "condition-spectra": ("gait", "step_locking"),
+    "event-ersp": ("gait", "step_locking"),
+    "heading-change": ("gait", "step_locking"),
+    "landmark-navigation": ("gait", "step_locking"),
+    "spatial-theta": ("gait",),
+    "walking-alpha": ("cleaned",),
+}
 
 
 def list_gained_stages(recipe: str) -> tuple[str, ...]:
     """Those that a user's file, which includes this recipe, may have listed for itself."""
-    return _GAINED.get(recipe, _MOVEMENT)
+    return _GAINED.get(recipe, ())
 
 
 def upgrade_settings(stage: Stage, settings: Mapping[str, Any], *, format: int) -> dict[str, Any]:

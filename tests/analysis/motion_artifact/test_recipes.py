@@ -63,5 +63,6 @@ def test_a_file_may_list_a_stage_that_its_included_recipe_has_gained():
     usual = [entry.name for entry in load_recipe("preprocess").stages]
     assert [entry.name for entry in recipe.stages] == [*usual, "blocks"]
     assert recipe.stages[usual.index("gait")].settings.lowpass_hz == 3
-    with pytest.raises(InputError, match="lists 'clean' twice"):
-        parse_recipe({"stages": [{"include": "preprocess"}, "clean"]})
+    for included, stage in (("preprocess", "clean"), ("gait-ersp", "gait")):
+        with pytest.raises(InputError, match=f"lists '{stage}' twice"):
+            parse_recipe({"stages": [{"include": included}, stage]})
