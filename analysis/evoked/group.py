@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import cdist
 
@@ -41,10 +40,3 @@ def find_neighbours(positions: np.ndarray) -> np.ndarray:
     np.fill_diagonal(distances, np.inf)
     near = distances <= _NEIGHBOUR_REACH * distances.min(axis=1)
     return np.argwhere(np.triu(near | near.T, 1))
-
-
-def find_margin(waves: np.ndarray) -> np.ndarray:
-    """Half the 95% interval of the mean over the first axis. NaN if that has one row."""
-    if len(waves) < 2:
-        return np.full(waves.shape[1:], np.nan)
-    return stats.t.isf(0.025, len(waves) - 1) * waves.std(axis=0, ddof=1) / np.sqrt(len(waves))

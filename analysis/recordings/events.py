@@ -1,7 +1,5 @@
 """Events as one table: onset_s, duration_s, label, and whatever else the file says of them."""
 
-import fnmatch
-import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
@@ -11,6 +9,7 @@ import pandas as pd
 from analysis.recordings.files.folder import Folder
 from analysis.recordings.overrides import Overrides
 from analysis.recordings.problems import Problems, RecordingError
+from analysis.wording import fits_pattern
 
 COLUMNS = ["onset_s", "duration_s", "label"]
 
@@ -149,9 +148,7 @@ def edit_events(events: pd.DataFrame, overrides: Overrides, problems: Problems) 
     """Drop, rename and add, in that order."""
     labels = set(events["label"])
     for pattern in overrides.drop_events:
-        # Only stars are wildcards. fnmatch's expression does not try every way to fill them.
-        expression = re.compile(fnmatch.translate(re.sub(r"[?[]", r"[\g<0>]", pattern)))
-        if dropped := [label for label in labels if expression.fullmatch(label)]:
+        if dropped := [label for label in labels if fits_pattern(label, pattern)]:
             events = events[~events["label"].isin(dropped)]
         else:
             problems.unused_override("drop_events", pattern, labels)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
 from analysis.spectral.participants import PerPerson, subtract_paired
 from analysis.statistics import TestResult, cluster_mass_test, pointwise_permutation_test
 from analysis.statistics.designs import Design
 from analysis.statistics.map_designs import Method, analyze_map_design
+from analysis.statistics.map_regions import split_regions
 from analysis.statistics.sign_flips import find_smallest_flip_p
 
 REGION_COLUMNS = ["start_s", "stop_s", "low_hz", "high_hz", "peak_s", "peak_hz", "peak_db", "p"]
@@ -125,22 +125,19 @@ def find_regions(
 ) -> pd.DataFrame:
     """The extent, peak and smallest p of each connected significant region of one sign."""
     rows = []
-    for sign in (1, -1):
-        strength = sign * group_map.mean_db
-        labels, count = ndimage.label((group_map.p < alpha) & (strength > 0))
-        for label in range(1, count + 1):
-            at_f, at_t = np.nonzero(labels == label)
-            peak = strength[at_f, at_t].argmax()
-            rows.append(
-                [
-                    *times[[at_t.min(), at_t.max()]],
-                    *frequencies[[at_f.min(), at_f.max()]],
-                    times[at_t[peak]],
-                    frequencies[at_f[peak]],
-                    group_map.mean_db[at_f[peak], at_t[peak]],
-                    group_map.p[at_f, at_t].min(),
-                ]
-            )
+    for inside in split_regions(group_map.mean_db, group_map.p < alpha):
+        at_f, at_t = np.nonzero(inside)
+        peak = np.abs(group_map.mean_db[inside]).argmax()
+        rows.append(
+            [
+                *times[[at_t.min(), at_t.max()]],
+                *frequencies[[at_f.min(), at_f.max()]],
+                times[at_t[peak]],
+                frequencies[at_f[peak]],
+                group_map.mean_db[at_f[peak], at_t[peak]],
+                group_map.p[inside].min(),
+            ]
+        )
     return pd.DataFrame(rows, columns=REGION_COLUMNS, dtype=float).sort_values(["p", "start_s"])
 
 

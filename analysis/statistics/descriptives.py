@@ -55,3 +55,10 @@ def describe_boxes(rows: pd.DataFrame, value: str, *by: str) -> pd.DataFrame:
         boxes[cell] = (min(q1, inside.min()), q1, median, q3, max(q3, inside.max()), values)
     index = pd.MultiIndex.from_tuples(list(boxes), names=by)
     return pd.DataFrame(boxes.values(), index, ["low", "q1", "median", "q3", "high", "values"])
+
+
+def find_margin(values: np.ndarray) -> np.ndarray:
+    """Half the 95% interval of the mean over the first axis. NaN if that has one row."""
+    if (n := len(values)) < 2:
+        return np.full(values.shape[1:], np.nan)
+    return stats.t.isf((1 - CONFIDENCE) / 2, n - 1) * values.std(axis=0, ddof=1) / np.sqrt(n)

@@ -21,7 +21,7 @@ from analysis.statistics.linear_model import (
     list_terms,
     term_contrasts,
 )
-from analysis.statistics.randomization import Exchange, randomization_anova
+from analysis.statistics.randomization import randomization_anova
 from analysis.statistics.results import CONFIDENCE
 from analysis.statistics.tables import Cells, arrange_cells
 
@@ -63,7 +63,6 @@ def analyze_design(
     design: Design,
     *,
     value: str,
-    exchange: Exchange = "signs",
     n_permutations: int = 10_000,
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -79,7 +78,7 @@ def analyze_design(
         within=design.within,
         between=design.between,
         covariates=design.covariates,
-        exchange=exchange,
+        exchange="signs",
         n_permutations=n_permutations,
         seed=seed,
     )

@@ -1,13 +1,13 @@
 """Where a tested map is significant, and how large it is there."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
+from analysis.statistics.descriptives import find_margin
 from analysis.statistics.maps import label_connected
-from analysis.statistics.results import CONFIDENCE
 
 
 @dataclass(frozen=True)
@@ -40,20 +40,22 @@ def list_regions(
     if people is not None:
         strength = strength / np.maximum(people.std(axis=0), 1e-12 * np.nanmax(strength) or 1)
     regions = []
-    for sign in (1, -1):
-        labels, count = label_connected(((p < alpha) & (sign * mean > 0))[None], neighbours)
-        for inside in (labels[0] == number for number in range(1, count + 1)):
-            size = float(mean[inside].mean())
-            margin = math.nan if people is None else float(_margin(people[:, inside].mean(axis=1)))
-            regions.append(Region(inside, size, size - margin, size + margin))
+    for inside in split_regions(mean, p < alpha, neighbours):
+        size = float(mean[inside].mean())
+        margin = math.nan if people is None else float(find_margin(people[:, inside].mean(axis=1)))
+        regions.append(Region(inside, size, size - margin, size + margin))
     return sorted(regions, key=lambda own: (p[own.inside].min(), -strength[own.inside].sum()))
+
+
+def split_regions(
+    mean: np.ndarray, significant: np.ndarray, neighbours: np.ndarray | None = None
+) -> Iterator[np.ndarray]:
+    """A mask for each connected set of significant points of one sign, the positive ones first."""
+    for sign in (1, -1):
+        (labels,), count = label_connected((significant & (sign * mean > 0))[None], neighbours)
+        yield from (labels == number for number in range(1, count + 1))
 
 
 def find_typical_margin(people: np.ndarray, tested: np.ndarray) -> float:
     """Half the width of the 95% interval of the participants' mean, at the median tested point."""
-    return float(np.median(_margin(people[:, tested])))
-
-
-def _margin(values: np.ndarray) -> np.ndarray:
-    n = len(values)
-    return stats.t.isf((1 - CONFIDENCE) / 2, n - 1) * values.std(axis=0, ddof=1) / math.sqrt(n)
+    return float(np.median(find_margin(people[:, tested])))

@@ -20,7 +20,7 @@ from analysis.errors import InputError
 from analysis.statistics.anova import Effect, fit_effects
 from analysis.statistics.linear_model import FactorialModel, Term, build_model, contrasts
 from analysis.statistics.results import join_caveats, tabulate_tests
-from analysis.statistics.sign_flips import TIE, check_permutations
+from analysis.statistics.sign_flips import TIE, check_permutations, find_smallest_flip_p
 from analysis.statistics.tables import Factors, arrange_cells, as_names
 
 Exchange = Literal["conditions", "signs"]
@@ -117,7 +117,7 @@ def find_smallest_p(model: FactorialModel, between: Term, covariates: Sequence[s
     """The least p from exchanging participants for this term or, if it is empty, their signs."""
     n = len(model.cells)
     if not between:
-        return 2.0 ** (1 - n)
+        return find_smallest_flip_p(n)
     sizes = [] if covariates else np.bincount(model.cells).tolist()
     # With one factor, groups of equal size can trade places and leave F as it is.
     alike = Counter(sizes).values() if len(model.levels) == 1 else ()

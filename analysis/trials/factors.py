@@ -13,9 +13,9 @@ from analysis.statistics.tables import read_labels
 from analysis.trials.sequences import is_reserved
 from analysis.wording import suggest
 
-_ENTITIES = ("session", "task", "run")
+ENTITIES = ("session", "task", "run")
 # The columns by which a table's rows are matched.
-_KEYS = ("participant", *_ENTITIES, "trial")
+_KEYS = ("participant", *ENTITIES, "trial")
 
 
 def join_factors(rows: pd.DataFrame, table: pd.DataFrame, *, name: str) -> pd.DataFrame:
@@ -112,7 +112,7 @@ def assign_conditions(
     select_rows(rows, only or {}, rename=rename)
     levels = {column: read_levels(rows, column, rename) for column in factors}
     for column in factors:
-        if column in _ENTITIES:
+        if column in ENTITIES:
             levels[column] = levels[column].replace("", f"no {column}")
         drop_rows(rows, levels[column] == "", f"has no value for {column!r}")
     combined = zip(*(levels[column] for column in factors), strict=True)
@@ -177,7 +177,7 @@ def read_column(trials: pd.DataFrame, name: str, *, setting: str) -> pd.Series:
 
 def list_factors(rows: pd.DataFrame) -> list[str]:
     """The columns that say what kind of trial or span each row is, rather than when it was."""
-    allowed = ("label", *_ENTITIES)
+    allowed = ("label", *ENTITIES)
     return [c for c in rows if c in allowed or not (is_reserved(c) or c == "offset_s")]
 
 

@@ -14,11 +14,10 @@ from analysis.pipeline.stage import Settings, Supply, SupplyRequest, setting
 from analysis.pipeline.study import RecordingId, Study
 from analysis.recordings import find_participant_column
 from analysis.trials import assign_conditions, join_factors
-from analysis.trials.factors import find_miscounts, join_spans
+from analysis.trials.factors import ENTITIES, find_miscounts, join_spans
 from analysis.trials.order import find_order, join_orders, read_listed_levels
 
 MISCOUNTED = "table-numbers-other-trials"
-_ENTITIES = ("session", "task", "run")
 # Columns of the tables that factors are joined to.
 _TAKEN = (
     *("recording", "condition", "onset_s", "offset_s"),
@@ -83,7 +82,7 @@ def label_conditions(
     """
     table = pd.concat(
         [
-            part.assign(recording=recording.name, **{e: getattr(recording, e) for e in _ENTITIES})
+            part.assign(recording=recording.name, **{e: getattr(recording, e) for e in ENTITIES})
             for recording, part in rows.items()
         ],
         ignore_index=True,
@@ -156,7 +155,7 @@ def check_conditions(
     if settings.table:
         yield from check_uploaded(settings.table, study)
     if not patterns and not settings.table:
-        for column in sorted({*settings.condition, *settings.only}.difference(_ENTITIES)):
+        for column in sorted({*settings.condition, *settings.only}.difference(ENTITIES)):
             yield (
                 f"Recordings have no {column!r} to take conditions from. Use task, session or "
                 "run, or name a table or an event pattern that has it."

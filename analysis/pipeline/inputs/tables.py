@@ -13,6 +13,7 @@ from analysis.pipeline.study import Scope, Study
 from analysis.recordings import find_participant_column, match_participants, read_table
 from analysis.recordings.tables import column_key
 from analysis.statistics.tables import read_labels
+from analysis.trials.factors import ENTITIES
 from analysis.wording import list_names, suggest
 
 PARTICIPANTS = "participants"
@@ -146,7 +147,7 @@ def read_made(step: StepContext, name: str) -> pd.DataFrame:
         if unit.scope is not Scope.GROUP:
             labels |= {"participant": unit.participant, "placement": unit.placement}
         if unit.scope is Scope.RECORDING:
-            labels |= {key: getattr(unit.recordings[0], key) for key in ("session", "task", "run")}
+            labels |= {key: getattr(unit.recordings[0], key) for key in ENTITIES}
         part = found.table()
         parts.append(part.assign(**{k: v for k, v in labels.items() if v and k not in part}))
     if not parts:

@@ -26,7 +26,7 @@ from analysis.pipeline.results import Input
 from analysis.pipeline.stage import Design, Supply, SupplyRequest
 from analysis.pipeline.study import RecordingId, SourceFile, Study, StudyRecording, Unit
 from analysis.recordings.event_families import MOST_LEVELS, natural_key
-from analysis.trials.factors import list_factors, read_levels
+from analysis.trials.factors import ENTITIES, list_factors, read_levels
 from analysis.trials.patterns import Matcher, limit_matching
 from analysis.wording import list_names
 
@@ -234,7 +234,7 @@ def _look_ahead(tally: _Tally, study: Study, added: Mapping[str, str]) -> None:
             columns = groups if number else {"label": everything[position], **groups}
             for name, value in columns.items():
                 tally.values.setdefault(name, set()).add(value)
-    for entity in ("session", "task", "run"):
+    for entity in ENTITIES:
         tally.values[entity] = {getattr(recording.id, entity) for recording in study.recordings}
 
 

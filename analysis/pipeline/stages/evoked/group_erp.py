@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.evoked.group import find_margin
 from analysis.figures.erp import Wave, plot_erps
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.artifact_checks import VERDICT, judge_averages
@@ -52,6 +51,7 @@ from analysis.pipeline.study import Scope
 from analysis.pipeline.topics import Topic
 from analysis.spectral.ersp_tests import GroupMap
 from analysis.spectral.participants import PerPerson, subtract_paired
+from analysis.statistics.descriptives import find_margin
 from analysis.statistics.within_person import compute_condition_errors, describe_errors
 
 _CONDITIONS = "Conditions"

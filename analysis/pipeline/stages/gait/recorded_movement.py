@@ -1,6 +1,5 @@
 """What a recording tells of the movement that shook its cap: steps, sensors, noise electrodes."""
 
-import fnmatch
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +16,7 @@ from analysis.pipeline.inputs.motion import list_bodies, name_bodies
 from analysis.pipeline.stages.gait.motion_artifact_settings import MotionArtifactSettings
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording, Unit
 from analysis.recordings import read_streams
+from analysis.wording import fits_pattern
 
 _STRIKES = ("left_strikes", "right_strikes", "strikes")
 
@@ -106,7 +106,5 @@ def _list_labels(recording: StudyRecording) -> set[str]:
 
 
 def _match_noise(settings: MotionArtifactSettings, names: Sequence[str]) -> list[str]:
-    lowered = [name.lower() for name in names]
-    patterns = (pattern.lower().replace("[", "[[]") for pattern in settings.noise_channels)
-    matched = {name for pattern in patterns for name in fnmatch.filter(lowered, pattern)}
-    return [name for name in names if name.lower() in matched]
+    patterns = [pattern.lower() for pattern in settings.noise_channels]
+    return [name for name in names if any(fits_pattern(name.lower(), own) for own in patterns)]

@@ -1,11 +1,12 @@
 """The settings of the `wavelet_signals` stage, and the choice of its channels."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pydantic import PositiveFloat
 
 from analysis.errors import InputError
+from analysis.pipeline.inputs.channels import match_channels
 from analysis.pipeline.stage import Settings, setting
 
 
@@ -64,11 +65,9 @@ class Channels:
     named: dict[str, str]
 
 
-def choose_channels(settings: WaveletSignalsSettings, good: Collection[str]) -> Channels:
-    spelt = {name.lower(): name for name in good}
-
+def choose_channels(settings: WaveletSignalsSettings, good: Sequence[str]) -> Channels:
     def find(*names: str) -> list[str]:
-        return [spelt[name.lower()] for name in names if name.lower() in spelt]
+        return match_channels(names, good)
 
     has = f"Its good channels are {', '.join(good)}."
     if not find(settings.electrode):
