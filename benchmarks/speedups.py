@@ -4,7 +4,7 @@
 
 fit          AMICA on a simulated walk of 96 channels × 600,000 samples
 participant  `preprocess` with both pipelines on a simulated walk: 128 channels, 60 min, 1000 Hz
-study        `condition-spectra` on the real recordings of eyes-open-closed
+study        `condition-spectra` on the real recordings of eyes-open-closed, and its rerun
 
 All three take about an hour, most of it in the release. The targets hold for the full size.
 """
@@ -12,6 +12,7 @@ All three take about an hour, most of it in the release. The targets hold for th
 import argparse
 import json
 import shutil
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -75,10 +76,30 @@ def compare_participant(release: Path, scratch: Path, size: float, seed: int) ->
 
 def compare_study(release: Path, scratch: Path, size: float, seed: int) -> None:
     n_people = max(round(10 * size), 3)
-    for file in sorted((SHARED_DATA / "eyes-open-closed").glob("*.edf"))[: 2 * n_people]:
-        shutil.copy(file, scratch)
-    print(f"condition-spectra on {n_people} people of eyes-open-closed")
-    _report_ratio(*_run_both(release, "analyze", scratch, "condition-spectra"), target=2)
+    files = sorted((SHARED_DATA / "eyes-open-closed").glob("*.edf"))
+    for name, count in ("warm-up", 2), ("study", n_people):
+        (scratch / name).mkdir()
+        for file in files[: 2 * count]:
+            shutil.copy(file, scratch / name)
+    first, again = [], []
+    for name, tree in ("release", release), ("today", TODAY):
+        # A fresh checkout would otherwise be timed while it compiles its kernels.
+        _time_analyze(tree, scratch / "warm-up", scratch / f"{name}-warm-up")
+        seconds = [_time_analyze(tree, scratch / "study", scratch / name) for _ in range(4)]
+        first.append({"wall_s": seconds[0]})
+        again.append({"wall_s": np.median(seconds[1:])})
+    print(f"mobi analyze, with condition-spectra on {n_people} people of eyes-open-closed")
+    _report_ratio(*first, target=2)
+    print("The same again, unchanged (the median of 3)")
+    _report_ratio(*again, target=4)
+
+
+def _time_analyze(tree: Path, study: Path, place: Path) -> float:
+    """In seconds, from the start of the command's process to its end."""
+    places = "--out", place / "out", "--cache-dir", place / "cache"
+    started = time.perf_counter()
+    run_in(tree, "-m", "mobi_portal.cli", "analyze", study, "--recipe=condition-spectra", *places)
+    return time.perf_counter() - started
 
 
 def _run_both(release: Path, *arguments: object) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -90,7 +111,7 @@ def _report_ratio(
     old: dict[str, Any], new: dict[str, Any], *, target: float, clock: str = "wall"
 ) -> None:
     before, after = old[f"{clock}_s"], new[f"{clock}_s"]
-    figure = f"{before / after:.1f} × faster in {clock} time: {after:.0f} s against {before:.0f} s"
+    figure = f"{before / after:.1f} × faster in {clock} time: {after:.1f} s against {before:.1f} s"
     report(figure, f"at least {target:g} ×", before / after >= target)
 
 

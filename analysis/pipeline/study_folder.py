@@ -12,6 +12,10 @@ from analysis.errors import InputError
 from analysis.pipeline.documents import read_yaml
 from analysis.wording import suggest
 
+MANIFEST = "provenance.json"
+# Every results folder has these, and is still known for one if a user has deleted one of them.
+RESULTS_MARKS = (MANIFEST, "methods.md", "report.html")
+
 
 @dataclass(frozen=True)
 class StudyOverrides:
@@ -59,7 +63,8 @@ def list_files(folder: Path) -> list[str]:
             for name in folders
             if not name.startswith(".")
             and Path(parent, name).resolve() not in visited
-            and not _is_results_folder(Path(parent, name))
+            # Its cleaned data must not come back in as recordings.
+            and not is_results_folder(Path(parent, name))
         ]
         files = (Path(parent, name) for name in names if not name.startswith("."))
         paths += [file.relative_to(folder).as_posix() for file in files if file.is_file()]
@@ -71,6 +76,14 @@ def hash_file(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _is_results_folder(folder: Path) -> bool:
-    """Its cleaned data must not come back in as recordings."""
-    return (folder / "provenance.json").exists() and (folder / "methods.md").exists()
+def stamp_file(path: Path) -> str:
+    """Changes whenever the file is written, replaced or removed, even if its date is put back."""
+    try:
+        found = path.stat()
+    except OSError:
+        return ""
+    return f"{found.st_ino} {found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}"
+
+
+def is_results_folder(folder: Path) -> bool:
+    return sum((folder / name).exists() for name in RESULTS_MARKS) >= 2

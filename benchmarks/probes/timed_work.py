@@ -57,5 +57,5 @@ def analyze(study: str, recipe: str, **options: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    work: Any = {"fit": fit, "preprocess": preprocess, "analyze": analyze}[sys.argv[1]]
+    work: Any = {"fit": fit, "preprocess": preprocess}[sys.argv[1]]
     print(json.dumps(work(*sys.argv[2:])))

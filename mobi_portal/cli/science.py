@@ -1,16 +1,20 @@
 """The commands that need no server."""
 
+import contextlib
 import json
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from mobi_portal.cli import options
 from mobi_portal.cli.warnings import WarningPrinter
+
+if TYPE_CHECKING:
+    from analysis.pipeline.local import LocalRun
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _EXISTING = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -40,31 +44,69 @@ def analyze(
         return
     if out is None:
         raise click.UsageError("Missing option '--out'.")
-    from analysis.pipeline.local import analyze_folder
-    from analysis.pipeline.local.cache import StepCache, default_cache_folder
-    from analysis.pipeline.notices import Notice
-    from analysis.pipeline.reporting.findings import read_findings
-    from analysis.pipeline.reporting.ranking import rank_warnings
+    from analysis.pipeline.local.cache import default_cache_folder
+    from analysis.pipeline.local.receipt import Receipt
 
-    printer = WarningPrinter()
-
-    def warn_early(notices: list[Notice]) -> None:
-        printer.show(warning.to_json() for warning in rank_warnings(notices))
-
+    jobs, redo = arguments.pop("jobs"), arguments.pop("redo")
     cache_dir = cache_dir or default_cache_folder()
-    with options.progress_bar("steps") as show:
-        hooks: dict[str, Any] = {"on_progress": show, "on_planned": warn_early}
-        run = analyze_folder(folder, out=out, cache_dir=cache_dir, **hooks, **arguments)
-    printer.show(warning.to_json() for warning in run.record.ranked_warnings())
+    arguments |= {"out": out, "cache_dir": cache_dir}
+    receipt, printer = Receipt(folder, **arguments), WarningPrinter()
+    if not redo and (said := receipt.recall()):
+        n_computed, n_reused = 0, said["n_steps"]
+        printer.show(said["early_warnings"])
+        printer.show(said["warnings"])
+    else:
+        run, said = _analyze(folder, printer, jobs=jobs, redo=redo, **arguments)
+        n_computed = len(run.computed)
+        n_reused = sum(bool(s.outcome) and s.key not in run.computed for s in run.record.steps)
+        # A step that failed is tried again by the next run.
+        if not any(step.error for step in run.record.steps):
+            receipt.keep(said, run.stamps)
+    click.echo(f"Steps: {n_computed} computed, {n_reused} reused. Kept in {cache_dir}")
+    options.show_findings(said["findings"])
+    click.echo(f"Run {said['verdict']}. Open {out / 'report.html'}")
+    sys.exit(options.EXIT_CODES[said["verdict"]])
+
+
+def _analyze(
+    folder: Path, printer: WarningPrinter, **arguments: Any
+) -> tuple["LocalRun", dict[str, Any]]:
+    """Run the recipe and show its warnings. Also returns all that a rerun would say, as JSON."""
+    from analysis.machine import count_cores
+    from analysis.pipeline.execution import Executor
+
+    with contextlib.closing(Executor()) as executor:
+        if (arguments["jobs"] or count_cores()) > 1:
+            # Its imports take as long as ours, and another core is idle.
+            executor.start()
+        from analysis.pipeline.local import analyze_folder
+        from analysis.pipeline.local.cache import StepCache
+        from analysis.pipeline.notices import Notice
+        from analysis.pipeline.reporting.findings import read_findings
+        from analysis.pipeline.reporting.ranking import rank_warnings
+
+        early: list[dict[str, Any]] = []
+
+        def warn_early(notices: list[Notice]) -> None:
+            early.extend(warning.to_json() for warning in rank_warnings(notices))
+            printer.show(early)
+
+        with options.progress_bar("steps") as show:
+            hooks: dict[str, Any] = {"on_progress": show, "on_planned": warn_early}
+            run = analyze_folder(folder, executor=executor, **hooks, **arguments)
+    warnings = [warning.to_json() for warning in run.record.ranked_warnings()]
+    printer.show(warnings)
     for step in run.record.steps:
         if step.error:
-            log = StepCache(cache_dir).log(step.key)
+            log = StepCache(arguments["cache_dir"]).log(step.key)
             click.echo(f"The log of {step.name} for {step.spec.unit.folder}: {log}", err=True)
-    reused = sum(bool(s.outcome) and s.key not in run.computed for s in run.record.steps)
-    click.echo(f"Steps: {len(run.computed)} computed, {reused} reused. Kept in {cache_dir}")
-    options.show_findings(read_findings(run.record).to_text())
-    click.echo(f"Run {run.verdict}. Open {out / 'report.html'}")
-    sys.exit(options.EXIT_CODES[run.verdict])
+    return run, {
+        "early_warnings": early,
+        "warnings": warnings,
+        "n_steps": len(run.record.steps),
+        "findings": read_findings(run.record).to_text(),
+        "verdict": run.verdict,
+    }
 
 
 def _show_plan(folder: Path, **arguments: Any) -> None:

@@ -1,4 +1,9 @@
-"""Runs a step in a child process, so that a crash, a limit or a cancel ends only that step."""
+"""Runs a step in a child process, so that a crash, a limit or a cancel ends only that step.
+
+It imports none of the science, so that a caller can start the launcher before its own imports.
+"""
+
+from __future__ import annotations
 
 import contextlib
 import os
@@ -12,13 +17,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
 
 from analysis.machine import measure_memory
-from analysis.pipeline.results import Input, Result
-from analysis.pipeline.step import Outcome, StepSpec
-from analysis.pipeline.study import Unit
+
+if TYPE_CHECKING:
+    from analysis.pipeline.results import Input, Result
+    from analysis.pipeline.step import Outcome, StepSpec
+    from analysis.pipeline.study import Unit
 
 _TICK_S = 0.25
 # With more BLAS threads, sums would round differently from one machine to the next.
@@ -76,7 +84,7 @@ class Limits:
     seconds: float = 48 * 3600
 
     @classmethod
-    def from_environment(cls) -> "Limits":
+    def from_environment(cls) -> Limits:
         gigabytes = os.environ.get("MOBI_STEP_MEMORY_GB")
         seconds = os.environ.get("MOBI_STEP_SECONDS")
         return cls(
@@ -103,6 +111,8 @@ def gather_inputs(
     Source:
         Our own.
     """
+    from analysis.pipeline.results import Input
+
     inputs: dict[str, list[Input]] = {name: [] for name in spec.inputs}
     for name, keys in spec.inputs.items():
         for key in keys:
@@ -223,12 +233,12 @@ def _watch(
     while True:
         if connection.poll(_TICK_S):
             match connection.recv():
-                case Outcome() as outcome:
-                    return outcome
                 case StepError() as error:
                     raise error
-                case message:
-                    progress = message
+                case (fraction, message):
+                    progress = fraction, message
+                case outcome:
+                    return outcome
         if time.monotonic() - ticked >= _TICK_S:
             # A child that has just ended has left its last word in the connection.
             with contextlib.suppress(psutil.NoSuchProcess):

@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
@@ -27,7 +27,13 @@ from analysis.pipeline.reporting.methods import write_methods
 from analysis.pipeline.reporting.out_folder import check_out_folder, write_out_folder
 from analysis.pipeline.reporting.record import RunRecord, StepRecord
 from analysis.pipeline.study import RecordingId, SourceFile, Study, StudyRecording
-from analysis.pipeline.study_folder import StudyOverrides, hash_file, list_files, read_overrides
+from analysis.pipeline.study_folder import (
+    StudyOverrides,
+    hash_file,
+    list_files,
+    read_overrides,
+    stamp_file,
+)
 from analysis.recordings import find_recordings, merge_overrides, parse_overrides, unpack_archive
 from analysis.recordings.files.layout import is_named_like_eeg
 from analysis.wording import suggest
@@ -41,11 +47,13 @@ class LocalRun:
         verdict: Whether it succeeded, in whole or in part.
         record: Its steps, results and warnings.
         computed: The keys of the steps that were computed; the others were reused.
+        stamps: What tells whether a file of the results, or a step's folder, has changed since.
     """
 
     verdict: Verdict
     record: RunRecord
     computed: frozenset[str]
+    stamps: Mapping[Path, str] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
@@ -139,8 +147,9 @@ def analyze_folder(
         with files[path]() as file:
             shutil.copyfileobj(file, target)
 
-    write_out_folder(out, files, write)
-    return LocalRun(judge_plan(plan, runner.failures), record, frozenset(runner.computed))
+    stamps = {steps.folder / key: stamp_file(steps.folder / key) for key in runner.outcomes}
+    stamps |= write_out_folder(out, files, write)
+    return LocalRun(judge_plan(plan, runner.failures), record, frozenset(runner.computed), stamps)
 
 
 def plan_folder(

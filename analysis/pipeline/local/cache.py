@@ -7,10 +7,12 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import platformdirs
 
-from analysis.pipeline.step import Outcome
+if TYPE_CHECKING:
+    from analysis.pipeline.step import Outcome
 
 _OUTCOME = ".outcome.json"
 
@@ -25,7 +27,10 @@ class StepCache:
         # It holds copies of people's recordings.
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
 
-    def outcome(self, key: str) -> Outcome | None:
+    def outcome(self, key: str) -> "Outcome | None":
+        # It takes seconds to import, and an unchanged rerun only asks where the cache is.
+        from analysis.pipeline.step import Outcome
+
         try:
             outcome = Outcome.from_json(json.loads(self.file(key, _OUTCOME).read_bytes()))
         except (FileNotFoundError, ValueError):
@@ -48,7 +53,7 @@ class StepCache:
         with tempfile.TemporaryDirectory(prefix=".work-", dir=self.folder) as folder:
             yield Path(folder)
 
-    def publish(self, key: str, made: Path, outcome: Outcome) -> None:
+    def publish(self, key: str, made: Path, outcome: "Outcome") -> None:
         (made / _OUTCOME).write_text(json.dumps(outcome.to_json()), encoding="utf-8")
         # Another run may have published the same key meanwhile, and may be reading it.
         if self.outcome(key) is None:

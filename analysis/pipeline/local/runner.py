@@ -95,11 +95,14 @@ class LocalRunner:
         """Run every step that can run. Those behind a failure wait for the next plan."""
         for step in plan.steps:
             self._look_up(step)
+        # A step that no other waits for is left for when a core would otherwise be idle.
+        awaited = {key for step in plan.steps for key in step.spec.input_keys}
+        steps = sorted(plan.steps, key=lambda step: step.spec.key not in awaited)
         while True:
             busy = {step.spec.key for step in self._running.values()}
             ready = {
                 step.spec.key: step
-                for step in plan.steps
+                for step in steps
                 if not self._has_ended(step.spec.key)
                 and step.spec.key not in busy
                 and all(key in self.outcomes for key in step.spec.input_keys)
