@@ -14,10 +14,12 @@ SKIPPED = ["~$ages.xlsx", "__MACOSX/a.xdf", "raw/.git/HEAD", "raw/code/a.m", "de
 
 
 @contextlib.contextmanager
-def upload_page(world, answer_upload):
+def upload_page(world, answer_upload, *, before_script=None):
     def answer(route):
         path = urlsplit(route.request.url).path
         if path.startswith("/static/"):
+            if before_script and path.endswith("/tus.js"):
+                before_script(page)
             route.fulfill(path=finders.find(path.removeprefix("/static/")))
         elif path.startswith("/api/"):
             answer_upload(route)
@@ -32,13 +34,23 @@ def upload_page(world, answer_upload):
         yield page
 
 
-def test_the_page_skips_the_files_that_import_and_the_client_skip(world, tmp_path):
+def test_files_chosen_early_or_again_are_taken_less_those_that_import_skips(world, tmp_path):
+    def choose(page):
+        page.set_input_files("#folder", tmp_path / "study")
+
+    def answer(route):
+        route.fulfill(status=403, json={"detail": refusal})
+
+    refusal = "Refused at first."
     for path in KEPT + SKIPPED:
         (tmp_path / "study" / path).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "study" / path).write_text("x")
-    with upload_page(world, lambda route: route.fulfill(status=403)) as page:
-        page.set_input_files("#folder", tmp_path / "study")
+    with upload_page(world, answer, before_script=choose) as page:
         page.wait_for_selector("#after")
+        refusal = "Refused again."
+        (tmp_path / "study" / KEPT[0]).write_text("changed")
+        choose(page)
+        page.get_by_text(refusal).nth(len(KEPT) - 1).wait_for()
         listed = page.locator("#rows .path").all_inner_texts()
     assert sorted(listed) == sorted(f"study/{path}" for path in KEPT)
     assert [path for path in KEPT + SKIPPED if why_skipped(path)] == SKIPPED

@@ -7,6 +7,8 @@ const element = (id) => document.getElementById(id);
 const { endpoint, study, lab, csrf, next } = element("upload").dataset;
 const known = JSON.parse(element("known").textContent);
 const arrived = new Set(known.arrived);
+// By metadata, the addresses of unfinished uploads.
+const urls = new Map(Object.entries(known.unfinished).map(([key, id]) => [key, `${endpoint}/${id}`]));
 const skipRules = known.skipped.map((rule) => new RegExp(rule));
 // By metadata. A job's state is waiting, sending, done or failed.
 const jobs = new Map();
@@ -46,6 +48,7 @@ function add(found) {
   for (const { path, file } of chosen.sort((a, b) => a.path.localeCompare(b.path))) {
     const stamp = `${file.size} ${file.lastModified}`;
     const metadata = encodeMetadata({ study, lab, filename: path, stamp });
+    forgetFailed(path);
     if (!jobs.has(metadata)) jobs.set(metadata, makeJob(path, file, metadata));
   }
   element("transfer").hidden = false;
@@ -54,18 +57,27 @@ function add(found) {
   else element("total").textContent = "There are no files in that, or only ones that import skips.";
 }
 
+// A file that is chosen again takes the place of its failed try, and resumes it if unchanged.
+function forgetFailed(path) {
+  for (const [metadata, job] of jobs) {
+    if (job.state !== "failed" || job.path !== path) continue;
+    urls.set(metadata, job.transfer.url);
+    job.row.remove();
+    jobs.delete(metadata);
+  }
+}
+
 function makeJob(path, file, metadata) {
   const row = element("row").content.firstElementChild.cloneNode(true);
   row.querySelector(".path").textContent = path;
   row.querySelector("progress").ariaLabel = path;
   element("rows").append(row);
-  const id = known.unfinished[metadata];
-  const job = { row, size: file.size };
+  const job = { row, path, size: file.size };
   const onProgress = (note) => {
     show(job, "sending", note ?? `${formatSize(job.transfer.offset)} of ${formatSize(job.size)}`);
     showTotal();
   };
-  const url = id && `${endpoint}/${id}`;
+  const url = urls.get(metadata);
   job.transfer = new Transfer({ file, metadata, endpoint, csrf, url, onProgress });
   if (arrived.has(metadata)) show(job, "done", "already here");
   else show(job, "waiting", formatSize(file.size));
@@ -105,10 +117,16 @@ function advance() {
   if (inState("done").length === jobs.size) location.assign(next);
 }
 
+function takeChosen(input) {
+  add([...input.files].map((file) => ({ path: file.webkitRelativePath || file.name, file })));
+  // Otherwise, choosing the same files again would be no change.
+  input.value = "";
+}
+
 for (const input of document.querySelectorAll("#upload input[type=file]")) {
-  input.addEventListener("change", () => {
-    add([...input.files].map((file) => ({ path: file.webkitRelativePath || file.name, file })));
-  });
+  input.addEventListener("change", () => takeChosen(input));
+  // They may have been chosen while this script was on its way.
+  if (input.files.length) takeChosen(input);
 }
 
 const zone = document.querySelector(".drop");
