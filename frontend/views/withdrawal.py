@@ -51,9 +51,7 @@ class Withdrawal(StudyPage):
         return super().show(**more, leave=_LEAVE)
 
     def do_withdraw(self, confirmation: str) -> HttpResponse:
-        left = withdrawal.preview_withdrawal(**self.terms).unreadable_tables
-        withdrawal.withdraw_participant(**self.terms)
-        if left:
+        if left := withdrawal.withdraw_participant(**self.terms):
             messages.warning(
                 self.request,
                 f"These tables may still hold rows of {self.participant}: {', '.join(left)}. "

@@ -64,16 +64,18 @@ def withdraw_participant(
     participant: str,
     columns: Mapping[str, str | None] | None = None,
     spellings: Mapping[str, str] | None = None,
-) -> Withdrawal:
+) -> list[str]:
     """It cannot be undone. An open run goes on without them; an ended one shows a notice.
 
-    It can be repeated, with choices for the tables that it left.
+    Returns the tables that may still hold their rows, which can be more than the preview found.
+    It can be repeated, with choices for those.
     """
     study.lock()
     choices = _read_choices(columns or {}, spellings or {})
     erasure = _find_as(caller, study, participant, choices, to_the_end=True)
+    left = _as_shown(caller, study, erasure).unreadable_tables
     if not erasure.takes_anything:
-        if left := _as_shown(caller, study, erasure).unreadable_tables:
+        if left:
             raise InputError(
                 f"Nothing was erased, as nothing here is surely of {erasure.participant!r}. "
                 f"Check the label, or choose the participant column of {list_names(left)}."
@@ -85,7 +87,8 @@ def withdraw_participant(
     for lab, name in {(f.file.lab_id, f.name) for f in erasure.findings if f.verdict.attention}:
         target = f"{name} may still hold rows of {erasure.participant}"
         audit(caller, "table.check", target, lab=lab, study=study.id)
-    return _erase(study, erasure, choices)
+    _erase(study, erasure, choices)
+    return left
 
 
 @transaction.atomic

@@ -7,6 +7,7 @@ import tracemalloc
 
 import openpyxl
 import pytest
+from django.test import Client
 from openpyxl.comments import Comment
 
 from mobi_portal.studies.layout import confirm_layout
@@ -209,7 +210,11 @@ def test_the_preview_of_long_tables_is_bounded_and_the_withdrawal_reads_on(lab):
     assert found["tables"] == ["trials.csv"]
     assert found["unreadable_tables"] == ["markers.csv", "one line.csv"]
     assert found["table_rows"][-1]["searched_to"] < 17_000
-    lab.withdraw()
+    browser = Client()
+    browser.force_login(lab.owner)
+    confirmed = {"action": "withdraw", "confirmation": "01"}
+    answer = browser.post(f"/{lab.route}?participant=01", confirmed, follow=True)
+    assert "may still hold rows of 01: markers.csv, one line.csv, trials.csv." in answer.text
     assert lab.read("trials.csv") == others + b"C01,other\n"
     assert lab.api.list("audit-events", action="table.check", search="trials.csv")
 
