@@ -9,7 +9,7 @@ import pytest
 
 from analysis.simulation.eeg import simulate_eeg
 from analysis.simulation.person import make_person
-from tests.frontend.browser import Visitor, chromium
+from tests.frontend.browser import PHONE, Visitor, chromium
 from tests.portal import Portal
 
 pytestmark = pytest.mark.slow
@@ -338,6 +338,10 @@ def read_signed_out(reader, link):
 
 
 def visit_the_rest(owner):
+    owner.click("Manual")
+    owner.page.set_viewport_size(PHONE)
+    owner.click("Overview")
+    owner.check("manual")
     owner.click("Studies")
     owner.check("studies")
     owner.click(HOSTILE)

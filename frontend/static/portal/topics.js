@@ -1,6 +1,6 @@
 // Results by topic: addresses that name a stage by its anchor, filters, and long lists of choices.
 
-// All results once stood on one page, so such an address leads on to the stage's own.
+// Links that people saved from release 0.1.0 have such an anchor. They lead on to the stage's page.
 const stage = decodeURIComponent(location.hash.slice(1));
 if (stage && !new URLSearchParams(location.search).has("stage")) {
   const owns = (link) => link.dataset.stages.split(" ").includes(stage);
