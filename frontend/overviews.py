@@ -8,15 +8,17 @@ from django.db.models import QuerySet
 from analysis.pipeline.results import Kind
 from analysis.pipeline.topics import Topic
 from mobi_portal.runs import reading
-from mobi_portal.runs.models import Result
+from mobi_portal.runs.models import Result, Run
 
 
-def tabulate_participants(topic: Topic, results: QuerySet[Result]) -> pd.DataFrame:
+def tabulate_participants(topic: Topic, run: Run, results: QuerySet[Result]) -> pd.DataFrame:
     """From the first of the topic's tables that `results` has. Empty if it has none."""
     if topic not in OVERVIEWS:
         return pd.DataFrame()
     names, summarize = OVERVIEWS[topic]
-    tables = results.filter(kind=Kind.TABLE).exclude(step__participant="")
+    tables = results.filter(kind=Kind.TABLE, step__uses__run=run).exclude(step__participant="")
+    # A reused step is older than those before it, so only the run's own order tells the last.
+    tables = tables.order_by("step__uses__position")
     for name in names:
         # A later stage's table of one name replaces an earlier one's.
         if latest := {own.step.folder: own for own in tables.filter(name=name)}:

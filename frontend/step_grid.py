@@ -9,7 +9,7 @@ from django.core.paginator import Page as Slice
 from django.db.models import Count, Min, Q, QuerySet
 
 from analysis.pipeline.registry import all_stages
-from mobi_portal.runs.models import RunStep, StepState
+from mobi_portal.runs.models import Result, RunStep, StepState
 
 PARTICIPANTS_A_PAGE = 20
 _REUSED = "reused"
@@ -53,8 +53,8 @@ def title_stage(name: str, stage: str) -> str:
     return title if name == stage else f"{title} ({name})"
 
 
-def list_participants(uses: QuerySet[RunStep]) -> list[str]:
-    labels = uses.order_by().values_list("step__participant", flat=True).distinct()
+def list_participants(rows: QuerySet[RunStep] | QuerySet[Result]) -> list[str]:
+    labels = rows.order_by().values_list("step__participant", flat=True).distinct()
     return sorted(filter(None, labels))
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 from django.http import Http404
 
+from analysis.pipeline.context import EXCLUSIONS
 from analysis.pipeline.inputs.tests import TESTS
 from analysis.pipeline.reporting.by_topic import group_by_topic
 from analysis.pipeline.topics import Topic
 from frontend.overviews import OVERVIEWS, tabulate_participants
 from frontend.sections import Item, Section, Series, arrange, join_tests
+from frontend.step_grid import list_participants
 from frontend.tables import view_table
 from frontend.templatetags.portal import make_address
 from frontend.views.runs import RunPage
@@ -154,7 +156,7 @@ class Topics(TopicPage):
             return context | {"entry": entry, "tests": tests}
         topic = Topic[entry.slug.upper()]
         context |= self.describe(entry) | {"participants": sorted(of_people.get(topic, ()))}
-        if len(rows := tabulate_participants(topic, self.results)):
+        if len(rows := tabulate_participants(topic, self.run, self.results)):
             urls = [
                 make_address(
                     self.caller,
@@ -170,7 +172,7 @@ class Topics(TopicPage):
 
     def _find_participants_topics(self) -> dict[Topic, set[str]]:
         """By topic, those who have a result in it that the caller may see."""
-        made = self.results.exclude(step__participant="").exclude(name="exclusions")
+        made = self.results.exclude(step__participant="").exclude(name=EXCLUSIONS.name)
         uses = access.readable_steps(self.caller, self.run).filter(step__in=made.values("step"))
         pairs = uses.order_by().values_list("name", "step__participant").distinct()
         by_topic = group_by_topic(self.run.recipe, pairs, lambda pair: pair[0])
@@ -181,7 +183,7 @@ class Participant(TopicPage):
     template = "portal/participant.html"
 
     def context(self) -> dict[str, Any]:
-        participants = list_participants(self)
+        participants = list_participants(self.results)
         chosen = self.request.GET.get("participant") or next(iter(participants), None)
         if chosen is None:
             return {}
@@ -191,8 +193,3 @@ class Participant(TopicPage):
         entries = list(self.list_entries(sections).values())
         context = {"labels": participants, "chosen": chosen, "entries": entries}
         return context | (self.describe(self.choose(entries) or entries[0]) if entries else {})
-
-
-def list_participants(page: RunPage) -> list[str]:
-    labels = page.results.order_by().values_list("step__participant", flat=True).distinct()
-    return sorted(set(labels) - {""})

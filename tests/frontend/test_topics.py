@@ -6,13 +6,17 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
+from django.utils import timezone
 from matplotlib.image import imread
 
 from analysis.figures.clusters import locate_cluster_map, plot_cluster_maps
+from analysis.pipeline.topics import Topic
 from analysis.trials.order import find_order
 from frontend.caveats import find_footnotes
 from frontend.cluster_names import name_clusters
+from frontend.overviews import tabulate_participants
 from frontend.tables import view_table
+from mobi_portal.runs.access import visible_results
 from tests.frontend.visits import Page, add_clusters, add_table, client_of
 
 CLUSTERS = pd.DataFrame(
@@ -80,6 +84,21 @@ def test_each_of_the_groups_results_is_a_link_away_from_its_topic(world):
     topics = [link for link in Page(client.get(start).text).addresses if "?topic=" in link]
     linked = {link for topic in topics for link in Page(client.get(topic).text).addresses}
     assert {f"{start}/{own.id}" for own in (world.group_result, world.group_figure)} <= linked
+
+
+def test_the_overview_counts_the_trials_of_the_last_stage_even_if_an_earlier_is_newer(world):
+    earlier, later = (
+        world.run.steps.get(name=name, step__participant="01").step
+        for name in ("decompose", "label")
+    )
+    add_table(earlier, "epochs", pd.DataFrame({"condition": ["a"], "kept": [True]}))
+    add_table(later, "epochs", pd.DataFrame({"condition": [*"aab"], "kept": [True, False, True]}))
+    earlier.created_at = timezone.now()
+    earlier.save()
+    rows = tabulate_participants(Topic.TRIALS, world.run, visible_results(world.caller("viewer")))
+    assert rows.to_dict("records") == [
+        {"participant": "01", "trials": 3, "kept": 2, "kept: a": 1, "kept: b": 1}
+    ]
 
 
 def test_regions_of_interest_are_offered_first_and_controls_last():
