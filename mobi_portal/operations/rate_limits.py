@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 _WINDOW_S = 60
 _UNLIMITED = ("api:health",)
 # These take the web server seconds, or send mail.
-_COSTLY_READS = ("api:runs-archive", "api:runs-comparison", "api:runs-report")
+_COSTLY_READS = ("api:runs-archive", "api:runs-comparison", "api:runs-export", "api:runs-report")
 _COSTLY_WRITES = ("api:invitations-list", "api:runs-list", "api:runs-rerun")
 
 

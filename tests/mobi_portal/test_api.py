@@ -112,6 +112,7 @@ def test_a_caller_past_the_rate_limit_is_told_when_to_return_and_others_go_on(wo
     assert world.api("owner").send("POST", "uploads")["Tus-Resumable"] == "1.0.0"
     reports = [world.api("analyst").send("GET", f"runs/{world.run.id}/report") for _ in range(2)]
     assert [report.status_code for report in reports] == [200, 429]
+    assert world.api("analyst").send("GET", f"runs/{world.run.id}/export").status_code == 429
     guesses = [bench.Api(f"mobi_{n}").send("GET", "labs").status_code for n in range(3)]
     assert guesses == [401, 401, 429]
     assert Client().get("/accounts/login/").has_header("Retry-After")
