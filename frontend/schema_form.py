@@ -1,12 +1,5 @@
-"""A form for any JSON Schema that pydantic writes: its fields, and the values that come back.
+"""A form for any JSON Schema that pydantic writes: its fields, and the values that come back."""
 
-A field's name is its path, as in `clean.prep.correlation`. A list or mapping posts the numbers of
-its rows under its own name. Whatever has no fitting field is YAML, posted as `<path>:yaml`.
-A list that is shown as checkboxes is posted as `<path>:ticks`.
-Values are not checked here: what cannot be read stays text, for the model to refuse in its words.
-"""
-
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,16 +7,11 @@ from typing import Any
 import yaml
 from django.http import QueryDict
 
-from analysis.errors import InputError
-from analysis.pipeline.documents import read_yaml
 from analysis.pipeline.reference import setting_anchor
+from frontend.schema_rules import UNSET, Schema, SchemaRules, as_text, is_nullable, list_choices
+from frontend.schema_values import read_value
 
-Schema = Mapping[str, Any]
-
-UNSET: Any = object()
-_SCALARS = {"string", "number", "integer", "boolean"}
 _DEEPEST = 6
-_MOST_ROWS = 60
 _UNIT_ENDINGS = {"s": "s", "hz": "Hz", "mm": "mm", "db": "dB", "uv": "µV", "ms": "ms"}
 _ACRONYMS = {word.lower(): word for word in ("EEG", "ICA", "ROI", "ROIs", "MNI", "ERSP", "PREP")}
 
@@ -71,9 +59,8 @@ class Row:
 class SchemaForm:
     schema: Schema
     path: str
-    # An empty field then means "not set here", and no default is filled in.
+    # These two are as in `SchemaRules`.
     sparse: bool = False
-    # Suggestions by property name, for those that declare no `x-offers`.
     offers: Mapping[str, str] = field(default_factory=dict)
     # What the manual lists these settings under, if it does.
     manual: str = ""
@@ -83,15 +70,19 @@ class SchemaForm:
 
     def read(self, data: QueryDict, values: Mapping[str, Any]) -> dict[str, Any]:
         """`values`, with whatever `data` has a field for."""
-        found = self._read(self.schema, self.path, data, values)
+        found = read_value(self._rules, self.schema, self.path, data, values)
         return {} if found is UNSET else found
 
+    @property
+    def _rules(self) -> SchemaRules:
+        return SchemaRules(self.schema, self.sparse, self.offers)
+
     def _field(self, raw: Schema, path: str, label: str, value: Any, depth: int) -> Field:
-        schema = self._resolve(raw)
-        default, kind = schema.get("default", UNSET), self._kind(schema)
+        schema = self._rules.resolve(raw)
+        default, kind = schema.get("default", UNSET), self._rules.kind(schema)
         if value is UNSET and not self.sparse:
             value = default
-        if depth > _DEEPEST or not self._fits(kind, schema, value):
+        if depth > _DEEPEST or not self._rules.fits(kind, schema, value):
             kind = "yaml"
         shown = Field(
             kind,
@@ -136,27 +127,25 @@ class SchemaForm:
                 new_row = self._row(shown, schema, f"__{depth}__", "", UNSET, depth)
                 return {"rows": tuple(rows), "new_row": new_row}
             case "lines":
-                return {"text": "\n".join(map(_as_text, given))}
+                return {"text": "\n".join(map(as_text, given))}
             case "yaml":
                 return {"text": "" if value is UNSET else _as_yaml(value)}
-        options = self._options(schema)
-        choices = [_as_text(choice) for option in options for choice in _choices(option)]
+        options = self._rules.options(schema)
+        choices = [as_text(choice) for option in options for choice in list_choices(option)]
         default = schema.get("default")
-        if shown.kind == "choice" and (self.sparse or _is_nullable(schema) or value is UNSET):
+        if shown.kind == "choice" and (self.sparse or is_nullable(schema) or value is UNSET):
             choices.insert(0, "")
         is_null = value is None and self.sparse
         return {
-            "text": "null" if is_null else _as_text(value),
+            "text": "null" if is_null else as_text(value),
             "choices": tuple(choices),
-            "placeholder": _as_text(default) if self.sparse else "",
+            "placeholder": as_text(default) if self.sparse else "",
             "is_number": all(option.get("type") in ("number", "integer") for option in options),
         }
 
     def _properties(self, schema: Schema) -> dict[str, Schema]:
-        return {
-            name: {"x-unit": _spell(name)[1], "x-offers": self.offers.get(name, "")} | inner
-            for name, inner in schema["properties"].items()
-        }
+        properties = self._rules.properties(schema).items()
+        return {name: {"x-unit": _spell(name)[1], **inner} for name, inner in properties}
 
     def _row(self, of: Field, schema: Schema, number: str, key: Any, value: Any, depth: int) -> Row:
         path = f"{of.path}.{number}"
@@ -168,175 +157,12 @@ class SchemaForm:
         shown = self._field(inner, f"{path}.value", label, value, depth + 1)
         return Row(number, shown, replace(name, placeholder="name"))
 
-    def _read(self, raw: Schema, path: str, data: QueryDict, before: Any) -> Any:
-        schema = self._resolve(raw)
-        kind = self._kind(schema)
-        if f"{path}:yaml" in data:
-            text = str(data[f"{path}:yaml"])
-            return read_yaml(text, what=path) if text.strip() else UNSET
-        if f"{path}:ticks" in data:
-            ticked = [name for name in data.getlist(f"{path}:ticks") if name]
-            earlier = (
-                [name for name in before if name in ticked] if isinstance(before, list) else []
-            )
-            return list(dict.fromkeys([*earlier, *ticked]))
-        if kind == "group":
-            known = before if isinstance(before, Mapping) else {}
-            read = {
-                name: self._read(inner, f"{path}.{name}", data, known.get(name, UNSET))
-                for name, inner in self._properties(schema).items()
-            }
-            return {name: value for name, value in read.items() if value is not UNSET} or UNSET
-        if kind == "tuple":
-            return self._read_tuple(schema, path, data, before)
-        if path not in data or kind == "yaml":
-            return before
-        if kind in ("text", "choice", "switch"):
-            return self._parse(schema, str(data[path]))
-        many = self._read_many(kind, schema, path, data)
-        if many or not (self.sparse or _is_nullable(schema)):
-            return many
-        return UNSET if self.sparse else None
-
-    def _read_tuple(self, schema: Schema, path: str, data: QueryDict, before: Any) -> Any:
-        if f"{path}.0" not in data:
-            return before
-        items = enumerate(schema["prefixItems"])
-        parts = [self._read(item, f"{path}.{n}", data, UNSET) for n, item in items]
-        if all(map(_is_blank, parts)):
-            return None if _is_nullable(schema) and not self.sparse else UNSET
-        return ["" if part is UNSET else part for part in parts]
-
-    def _read_many(self, kind: str, schema: Schema, path: str, data: QueryDict) -> Any:
-        if kind == "lines":
-            lines = filter(str.strip, str(data[path]).splitlines())
-            return [self._parse(self._resolve(schema["items"]), line) for line in lines]
-        rows = [f"{path}.{number}" for number in data.getlist(path) if number]
-        if kind == "list":
-            items = (self._read(schema["items"], row, data, UNSET) for row in rows)
-            return [item for item in items if not _is_blank(item)]
-        mapping: dict[str, Any] = {}
-        for row in rows:
-            key = str(data.get(f"{row}.key", ""))
-            value = self._read(schema["additionalProperties"], f"{row}.value", data, UNSET)
-            if key in mapping:
-                raise InputError(f"{path}: {key!r} stands twice. Remove one of the rows.")
-            if key and value is UNSET:
-                raise InputError(f"{path}: {key!r} has no value. Give one, or remove the row.")
-            if key:
-                mapping[key] = value
-            elif not _is_blank(value):
-                raise InputError(f"{path}: a row has no name. Give one, or remove the row.")
-        return mapping
-
-    def _parse(self, schema: Schema, text: str) -> Any:
-        options = self._options(schema)
-        types = {option.get("type") for option in options}
-        if text == "" or (not text.strip() and "string" not in types):
-            if self.sparse:
-                return UNSET
-            return None if _is_nullable(schema) else "" if types == {"string"} else UNSET
-        if text == "null" and self.sparse and _is_nullable(schema):
-            return None
-        for choice in (choice for option in options for choice in _choices(option)):
-            if text == _as_text(choice):
-                return choice
-        if types & {"number", "integer"}:
-            for read in (int, float):
-                try:
-                    number = read(text.replace("−", "-"))
-                    return number if math.isfinite(number) else text
-                except (ValueError, OverflowError):
-                    continue
-        return text
-
-    def _resolve(self, schema: Schema) -> Schema:
-        """Without references, and with the one type that is not null laid over the choice of it."""
-        if "$ref" in schema:
-            own = {key: value for key, value in schema.items() if key != "$ref"}
-            return self._resolve(self.schema["$defs"][schema["$ref"].rpartition("/")[2]] | own)
-        others = [option for option in schema.get("anyOf", ()) if option.get("type") != "null"]
-        return {**self._resolve(others[0]), **schema} if len(others) == 1 else schema
-
-    def _options(self, schema: Schema) -> list[Schema]:
-        options = map(self._resolve, schema.get("anyOf", [schema]))
-        return [option for option in options if option.get("type") != "null"]
-
-    def _kind(self, schema: Schema) -> str:
-        options = self._options(schema)
-        if all(map(_choices, options)):
-            is_switch = schema.get("type") == "boolean" and not _is_nullable(schema)
-            return "switch" if is_switch and not self.sparse else "choice"
-        if self._is_scalar(schema):
-            return "text"
-        if "properties" in schema:
-            return "yaml" if _is_nullable(schema) else "group"
-        if "prefixItems" in schema:
-            return "tuple" if all(map(self._is_scalar, schema["prefixItems"])) else "yaml"
-        if schema.get("items"):
-            item = self._resolve(schema["items"])
-            is_plain = self._is_scalar(item) and not _choices(item) and not schema.get("x-offers")
-            return "lines" if is_plain else "list"
-        return "mapping" if isinstance(schema.get("additionalProperties"), Mapping) else "yaml"
-
-    def _is_scalar(self, schema: Schema) -> bool:
-        return all(o.get("type") in _SCALARS for o in self._options(self._resolve(schema)))
-
-    def _fits(self, kind: str, schema: Schema, value: Any) -> bool:
-        """Whether the field would give this value back unchanged."""
-        if value is UNSET or (value is None and not self.sparse):
-            return value is UNSET or _is_nullable(schema)
-        is_lost = _is_blank(value) and (self.sparse or _is_nullable(schema))
-        match kind:
-            case "group":
-                known = schema["properties"].keys()
-                return isinstance(value, Mapping) and value.keys() <= known
-            case "tuple":
-                return isinstance(value, list | tuple) and len(value) == len(schema["prefixItems"])
-            case "mapping":
-                is_small = isinstance(value, Mapping) and len(value) <= _MOST_ROWS
-                return is_small and all(map(_is_line, value)) and not is_lost
-            case "list" | "lines":
-                if not isinstance(value, list | tuple) or is_lost or any(map(_is_blank, value)):
-                    return False
-                return all(map(_is_line, value)) if kind == "lines" else len(value) <= _MOST_ROWS
-            case "choice" | "switch":
-                return any(value in _choices(option) for option in self._options(schema))
-        return value is None or _is_line(value) or (value == "" and not is_lost)
-
 
 def offer_as_ticks(listed: Field, names: Sequence[str]) -> Field:
     """A list of texts as a checkbox for each of these names, and for any other that it holds."""
     if listed.kind != "list" or not names:
         return listed
     return replace(listed, kind="ticks", choices=tuple(names))
-
-
-def _choices(schema: Schema) -> list[Any]:
-    if schema.get("type") == "boolean":
-        return [True, False]
-    return [schema["const"]] if "const" in schema else list(schema.get("enum", ()))
-
-
-def _is_nullable(schema: Schema) -> bool:
-    return {"type": "null"} in schema.get("anyOf", ())
-
-
-def _is_blank(value: Any) -> bool:
-    return value is UNSET or value in (None, "", [], {}, ())
-
-
-def _is_line(value: Any) -> bool:
-    text = _as_text(value)
-    return isinstance(value, str | int | float) and text.isprintable() and bool(text.strip())
-
-
-def _as_text(value: Any) -> str:
-    if value is UNSET or value is None:
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _as_yaml(value: Any) -> str:
