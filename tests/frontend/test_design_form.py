@@ -56,7 +56,7 @@ def name_level(column, value):
     return f"@trials.{digest(column)}.{digest(value)}"
 
 
-def test_ticks_become_settings_and_come_back_with_the_run(world, study):
+def test_ticks_become_settings_and_come_back_with_the_run(world, study, portal):
     client, address = client_of(world, "analyst"), f"/studies/{study.id}/new-run"
     recipe = {"stages": ["import", "trials"], "questions": [{"ask": "Trials?", "design": "trials"}]}
     saved = world.api("owner").post("recipes", lab="alpha", name="cued", recipe=recipe)
@@ -113,16 +113,16 @@ def test_ticks_become_settings_and_come_back_with_the_run(world, study):
     with pytest.raises(InputError, match="no imported event has the label 'start_slw'"):
         apply_picks(caller=world.caller("analyst"), study=study, recipe=erp.recipe, picks=misspelt)
     picks = [{"families": [{"family": FAMILY, "where": {"field_1": ["R"]}}]}]
-    plan = world.api("analyst").post(
-        "plans",
-        study=str(study.id),
-        recipe=recipe,
+    plan = portal.plan_run(
+        str(study.id),
+        recipe,
         picks={"trials": picks},
         changes={"trials.table": "doses", "trials.condition": ["dose"]},
     )
     assert plan["designs"][0]["counts"] == {"01": {"1": 3, "2": 1}, "02": {"1": 0, "2": 1}}
     assert plan["designs"][0]["empty_cells"] == [["02", "1"]]
     assert world.api("viewer").get(f"studies/{study.id}/events")["families"][0]["name"] == FAMILY
+    assert portal.list_events(str(study.id))[0]["name"] == FAMILY
 
     for name in shipped_recipe_names():
         fields = Page(client.get(f"{address}?recipe={name}").text).fields

@@ -1,9 +1,10 @@
 import pytest
 
 from tests.mobi_portal.bench import empty_portal
+from tests.mobi_portal.handing_over import portal
 from tests.mobi_portal.world import world
 
-__all__ = ["executor", "world"]
+__all__ = ["executor", "portal", "world"]
 
 
 @pytest.fixture

@@ -11,30 +11,14 @@ import click
 import httpx
 import pytest
 from click.testing import CliRunner
-from django.test import Client as Browser
 from django.utils import timezone
 
 from mobi_portal.cli import main
-from mobi_portal.client import ApiError, Client
+from mobi_portal.client import ApiError
 from mobi_portal.runs.models import Result
 from mobi_portal.storage import store
 from tests.mobi_portal import bench
 from tests.mobi_portal.test_withdrawal import traces
-
-
-@pytest.fixture
-def portal(world, monkeypatch):
-    def hand_over(_, request):
-        kind = request.headers.get("Content-Type", "")
-        answer = Browser().generic(
-            *(request.method, request.url.raw_path.decode(), request.read(), kind),
-            headers=dict(request.headers),
-        )
-        return httpx.Response(answer.status_code, headers=answer.items(), content=answer.getvalue())
-
-    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", hand_over)
-    with Client("http://127.0.0.1:8000", world.tokens["owner"]) as client:
-        yield client
 
 
 @pytest.fixture
