@@ -97,7 +97,7 @@ class Cluster(ClusterPage):
             raise Http404
 
     def context(self) -> dict[str, Any]:
-        item = f"cluster-{self.number:02d}"
+        item = next(own.item for own in self.named if own.number == self.number)
         own = self.clusters[self.clusters["cluster"] == self.number]
         members = self.members[self.members["cluster"] == self.number].drop(columns="cluster")
         urls = [self.member_url(member) for member in members.to_dict("records")]

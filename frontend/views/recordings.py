@@ -102,7 +102,7 @@ class RecordingPage(OverridesPage):
         self.recording: Recording = find(access.visible_recordings(self.caller), address["id"])
         self.enter(self.recording.study)
         self.edit(self.recording)
-        self.can_override = bool({self.study.lab, self.recording.lab} & {*self.uploading_labs})
+        self.can_override = access.is_data_holder(self.caller, self.study, self.recording.lab)
 
 
 class ImportReport(RecordingPage):
@@ -150,7 +150,6 @@ class RecordingOverrides(RecordingPage):
         }
 
     def do_override(self, placement: str) -> HttpResponse:
-        access.require_data_holder(self.caller, self.study, self.recording.lab)
         # One that was left alone must not undo another's change either.
         is_typed = placement != self.request.POST.get("placement_from")
         self.save_overrides(

@@ -12,6 +12,7 @@ import click
 
 EXIT_CODES = {"succeeded": 0, "failed": 1, "cancelled": 1, "partial": 3}
 EXIT_HELP = "Exits with 0 if all went well, 3 if it went on without someone who failed, else 1."
+PORTAL_HELP = "The portal is at MOBI_URL, and MOBI_TOKEN signs in."
 _PLAIN_SIGNS = {
     **{"−": "-", "–": "-", "±": "+/-", "×": "x", "µ": "u", "ρ": "rho", "η": "eta", "β": "beta"},
     **{"²": "^2", "°": " deg", "“": '"', "”": '"'},

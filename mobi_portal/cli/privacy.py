@@ -8,11 +8,10 @@ import click
 
 from analysis.errors import InputError
 from analysis.wording import suggest
+from mobi_portal.cli import options
 
-_PORTAL = "The portal is at MOBI_URL, and MOBI_TOKEN signs in."
 
-
-@click.command(epilog=_PORTAL)
+@click.command(epilog=options.PORTAL_HELP)
 @click.argument("participant")
 @click.option("--study", required=True, metavar="NAME", help="The study's name or id.")
 @click.option(
@@ -56,7 +55,7 @@ def withdraw(
     click.echo("Erased." if erase else "Nothing was erased. Add --erase to erase this for good.")
 
 
-@click.command(epilog=_PORTAL)
+@click.command(epilog=options.PORTAL_HELP)
 @click.argument("run", type=click.UUID)
 @click.option("--include-participants", is_flag=True, help="As if published with their results.")
 @click.option(

@@ -6,9 +6,10 @@ import click
 
 from analysis.errors import InputError
 from analysis.wording import suggest
+from mobi_portal.cli import options
 
 
-@click.command(epilog="The portal is at MOBI_URL, and MOBI_TOKEN signs in.")
+@click.command(epilog=options.PORTAL_HELP)
 @click.argument("run", type=click.UUID)
 @click.argument("participant")
 @click.argument("component", type=click.IntRange(min=0))

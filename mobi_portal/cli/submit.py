@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mobi_portal.client import Client
 
 
-@click.command(epilog=f"The portal is at MOBI_URL, and MOBI_TOKEN signs in. {options.EXIT_HELP}")
+@click.command(epilog=f"{options.PORTAL_HELP} {options.EXIT_HELP}")
 @click.argument("folder", type=click.Path(exists=True, path_type=Path))
 @click.option("--lab", required=True, metavar="SLUG", help="Your lab.")
 @click.option("--study", "name", required=True, metavar="NAME", help="Created if it is new.")
