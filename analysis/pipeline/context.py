@@ -14,6 +14,7 @@ import pandas as pd
 
 from analysis.figures.caution import add_caution
 from analysis.figures.interactive import UnconvertibleError, convert_figure
+from analysis.figures.saving import draw_figure, draw_svg
 from analysis.figures.style import fixed_layout
 from analysis.pipeline.findings import Finding
 from analysis.pipeline.notices import OTHER, Notice, Severity
@@ -117,12 +118,13 @@ class StepContext:
             if caution := f"{self.figure_caution} {caveats}".strip():
                 add_caution(figure, caution)
                 caption = f"{caption} {self.figure_caution}".strip()
-            figure.savefig(self.folder / files["png"], pil_kwargs={"compress_level": 3})
-            # Before the SVG, which measures the texts anew at another resolution.
+            drawing = draw_figure(figure)
+            (self.folder / files["png"]).write_bytes(drawing.png)
+            # Before `draw_svg`, which measures the texts anew at another resolution.
             if is_wanted and (plot := _convert(name, figure)):
                 files[INTERACTIVE] = _file_name(name, item, ".plotly.json")
                 (self.folder / files[INTERACTIVE]).write_text(plot, encoding="utf-8")
-            figure.savefig(self.folder / files["svg"], metadata={"Date": None})
+            (self.folder / files["svg"]).write_bytes(drawing.svg or draw_svg(figure))
         self._add(name, Kind.FIGURE, item, files, caption)
 
     def save_json(self, name: str, value: Any, *, item: str = "") -> None:

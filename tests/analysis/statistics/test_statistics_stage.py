@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.stats.anova import AnovaRM
 
 from analysis.errors import InputError
+from analysis.figures.saving import Drawing
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.local import analyze_folder
 from analysis.pipeline.results import Input, write_result_table
@@ -47,7 +48,7 @@ def people():
 @pytest.fixture
 def run(tmp_path, people, monkeypatch):
     # Saving figures takes longer than all the tests; the run of the recipe below saves one.
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **options: None)
+    monkeypatch.setattr("analysis.pipeline.context.draw_figure", lambda _: Drawing(b"", b"<svg/>"))
 
     def run_stage(table, /, *, inputs=None, excluded=(), **chosen):
         for name, frame in {"scores": table, "participants": people}.items():

@@ -1,0 +1,76 @@
+"""Our one drawing against Matplotlib's own two."""
+
+import io
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+
+from analysis.figures.saving import draw_figure, draw_svg
+from analysis.figures.style import new_figure
+
+_SVG = "{http://www.w3.org/2000/svg}"
+
+
+def make_figure(*, lettered=True):
+    figure = new_figure(4, 3, layout=None)
+    axes = figure.add_axes((0.2, 0.2, 0.7, 0.6))
+    axes.imshow(np.eye(3), extent=(0, 1, 0, 1), aspect="auto")
+    axes.plot([0, 1, 2], [1, 0, 2], "o--", linewidth=2)
+    axes.scatter([1, 2], [2, 1], c=[0, 1], linewidths=[1, 3], edgecolors="k")
+    axes.vlines([1.5], 0, 1, linestyles=":")
+    axes.pcolormesh([1, 1.2, 1.4], [0, 1], [[0, 1]])
+    if lettered:
+        axes.set(title="Ågypj  Ñ_(µV²)\n  two lines ", ylabel="Jump (°)")
+        axes.text(1, 1.5, "slanted", rotation=30, color="red")
+    else:
+        axes.tick_params(labelleft=False, labelbottom=False)
+    return figure
+
+
+def draw_both(figure):
+    ours = Image.open(io.BytesIO(draw_figure(figure).png))
+    figure.savefig(theirs := io.BytesIO())
+    assert ours.info["dpi"] == Image.open(theirs).info["dpi"]
+    return np.asarray(ours.convert("RGBA")), np.asarray(Image.open(theirs))
+
+
+@pytest.mark.parametrize("background", ["white", "none"])
+def test_the_png_has_matplotlibs_pixels(background):
+    figure = make_figure(lettered=False)
+    figure.set_facecolor(background)
+    np.testing.assert_array_equal(*draw_both(figure))
+
+
+def test_texts_are_whole_and_within_a_pixel_of_their_place():
+    ours, theirs = (255.0 - image[..., 1] for image in draw_both(make_figure()))
+    assert ours.sum() == pytest.approx(theirs.sum(), rel=2e-3)
+    assert np.abs(gaussian_filter(ours - theirs, 2)).max() < 20
+
+
+def measure(svg):
+    """Its size, its texts, and in points its fonts, the widths of its lines and their dashes."""
+    root = ElementTree.fromstring(svg)
+    per_unit = float(root.get("width").removesuffix("pt")) / float(root.get("viewBox").split()[2])
+    styles = " ".join(element.get("style", "") for element in root.iter())
+    found = re.findall(r"(?:font-size|stroke-width|stroke-dasharray): ([\d.,]+)", styles)
+    # An SVG leaves out a width of one unit.
+    sizes = {round(float(n) * per_unit, 3) for text in found for n in text.split(",")} - {1}
+    texts = [text.text for text in root.iter(f"{_SVG}text")]
+    shapes = [len([*root.iter(f"{_SVG}{tag}")]) for tag in ("path", "use", "image")]
+    return root.get("width"), root.get("height"), texts, sizes, shapes
+
+
+def test_the_svg_has_matplotlibs_texts_shapes_and_sizes():
+    figure = make_figure()
+    assert measure(draw_figure(figure).svg) == measure(draw_svg(figure))
+
+
+def test_what_an_svg_holds_in_another_way_is_left_to_matplotlib():
+    rasterized, with_cells = make_figure(), make_figure()
+    rasterized.axes[0].lines[0].set_rasterized(True)
+    with_cells.axes[0].images[0].set_interpolation("none")
+    assert draw_figure(rasterized).svg is draw_figure(with_cells).svg is None
