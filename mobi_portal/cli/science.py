@@ -75,7 +75,7 @@ def _analyze(
     from analysis.machine import count_cores
     from analysis.pipeline.execution import Executor
 
-    with contextlib.closing(Executor()) as executor:
+    with contextlib.closing(Executor(reuse_children=True)) as executor:
         if (arguments["jobs"] or count_cores()) > 1:
             # Its imports take as long as ours, and another core is idle.
             executor.start()

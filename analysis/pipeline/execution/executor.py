@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     from analysis.pipeline.study import Unit
 
 _TICK_S = 0.25
+# A child holds 0.3 GB of libraries. After a step that leaves much more, a fork costs little.
+_MOST_IDLE_BYTES = 700_000_000
+# glibc would hand each freed array back to the system, and then fault its pages in anew.
+_KEEPING_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 # With more BLAS threads, sums would round differently from one machine to the next.
 _SINGLE_THREADED = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
 # Steps parse files from outside, and need none of the service's credentials.
@@ -139,9 +143,16 @@ def link_file(source: Path, destination: Path) -> None:
 
 
 class Executor:
-    """Runs jobs in children of one warm launcher. Threads and forks of a process may share it."""
+    """Runs jobs in children of one warm launcher. Threads and forks of a process may share it.
 
-    def __init__(self) -> None:
+    Args:
+        reuse_children: Give a child another job once it has succeeded, which spares short steps a
+            fifth of their time. It is for the steps of one study, and for threads but not forks.
+    """
+
+    def __init__(self, *, reuse_children: bool = False) -> None:
+        self._reuses_children = reuse_children
+        self._idle: list[tuple[psutil.Process, Connection]] = []
         self._lock = threading.RLock()
         self._launcher: subprocess.Popen[bytes] | None = None
         self._control: socket.socket | None = None
@@ -163,6 +174,8 @@ class Executor:
 
     def close(self) -> None:
         with self._lock:
+            while self._idle:
+                _end(*self._idle.pop())
             if self._control:
                 self._control.close()
             if self._launcher:
@@ -176,18 +189,16 @@ class Executor:
         `on_tick(fraction, message)` is called a few times a second. If it raises, the child
         is killed.
         """
-        progress = (0.0, "")
         try:
-            with self._connection() as connection:
-                while not connection.poll(_TICK_S):
-                    on_tick(*progress)
-                child = psutil.Process(connection.recv())
-                try:
-                    connection.send(job)
-                    return _watch(child, connection, limits, on_tick)
-                finally:
-                    with contextlib.suppress(psutil.NoSuchProcess):
-                        child.kill()
+            child, connection = self._take_idle() or self._fork(on_tick)
+            with contextlib.ExitStack() as ending:
+                ending.callback(_end, child, connection)
+                connection.send(job)
+                outcome = _watch(child, connection, limits, on_tick)
+                if self._reuses_children and _is_small(child, limits):
+                    ending.pop_all()
+                    self._idle.append((child, connection))
+                return outcome
         except (EOFError, ConnectionError, psutil.NoSuchProcess) as error:
             raise StepError(
                 "The step's process ended without a result: it crashed, or the system stopped it "
@@ -195,17 +206,43 @@ class Executor:
                 retryable=True,
             ) from error
 
-    @contextlib.contextmanager
-    def _connection(self) -> Iterator[Connection]:
+    def _take_idle(self) -> tuple[psutil.Process, Connection] | None:
+        with self._lock:
+            while self._idle:
+                child, connection = self._idle.pop()
+                # An idle child says nothing, so there is something to read only if it has died.
+                if not connection.poll():
+                    return child, connection
+                _end(child, connection)
+        return None
+
+    def _fork(self, on_tick: Callable[[float, str], None]) -> tuple[psutil.Process, Connection]:
         ours, theirs = socket.socketpair()
-        with Connection(ours.detach()) as connection:
+        with contextlib.ExitStack() as failing:
+            connection = failing.enter_context(Connection(ours.detach()))
             with theirs, self._lock:
                 try:
                     socket.send_fds(self.start(), [b"j"], [theirs.fileno()])
                 except ConnectionError:
                     self.close()
                     socket.send_fds(self.start(), [b"j"], [theirs.fileno()])
-            yield connection
+            while not connection.poll(_TICK_S):
+                on_tick(0.0, "")
+            child = psutil.Process(connection.recv())
+            failing.pop_all()
+        return child, connection
+
+
+def _end(child: psutil.Process, connection: Connection) -> None:
+    with connection, contextlib.suppress(psutil.NoSuchProcess):
+        child.kill()
+
+
+def _is_small(child: psutil.Process, limits: Limits) -> bool:
+    """What a child still holds would count against the limit of its next step."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return child.memory_info().rss < min(_MOST_IDLE_BYTES, limits.memory_bytes / 2)
+    return False
 
 
 @contextlib.contextmanager
@@ -268,6 +305,7 @@ def _launcher_environment() -> dict[str, str]:
     }
     return environment | {
         **{f"{library}_NUM_THREADS": "1" for library in _SINGLE_THREADED},
+        **_KEEPING_MEMORY,
         "MPLBACKEND": "agg",
         "PYTHONHASHSEED": "0",
         "PYTHONPATH": os.pathsep.join(os.fspath(Path(entry).absolute()) for entry in sys.path),

@@ -8,7 +8,6 @@ import contextlib
 import faulthandler
 import functools
 import gc
-import io
 import logging
 import os
 import platform
@@ -17,11 +16,15 @@ import socket
 import sys
 import threading
 import time
+import warnings
 from importlib import import_module, metadata
 from multiprocessing.connection import Connection
+from pathlib import Path
+from queue import SimpleQueue
 from typing import NoReturn
 
 from analysis.errors import InputError
+from analysis.figures.saving import draw_figure
 from analysis.figures.style import new_figure
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.execution.executor import Job, StepError
@@ -65,8 +68,7 @@ def _warm_up() -> None:
     import_module("numba").njit(lambda: 0)()
     figure = new_figure(1, 1)
     figure.add_subplot().set_title("µ")
-    for kind in ("png", "svg"):
-        figure.savefig(io.BytesIO(), format=kind)
+    draw_figure(figure)
     # The collector would otherwise touch, and so copy, every page in every child.
     gc.freeze()
 
@@ -81,25 +83,38 @@ def _versions() -> dict[str, str]:
 
 
 def _child(runner: Connection) -> NoReturn:
+    """Runs the jobs that it is sent, until the runner ends it."""
     try:
         runner.send(os.getpid())
-        job: Job = runner.recv()
-        log = os.open(job.log, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
-        os.dup2(log, 1)
-        os.dup2(log, 2)
-        faulthandler.enable()
-        logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S", force=True)
-        logger.setLevel(logging.INFO)
-        threading.Thread(target=_exit_with, args=(runner,), daemon=True).start()
-        runner.send(_attempt(job, runner))
+        jobs: SimpleQueue[Job] = SimpleQueue()
+        threading.Thread(target=_listen, args=(runner, jobs), daemon=True).start()
+        while True:
+            job = jobs.get()
+            _log_to(job.log)
+            # Python would otherwise give each warning in the first step's log alone.
+            with warnings.catch_warnings():
+                runner.send(_attempt(job, runner))
+            gc.collect()
     finally:
         os._exit(0)
 
 
-def _exit_with(runner: Connection) -> None:
-    """The runner sends nothing more, so this wakes only when it has died or given up."""
-    runner.poll(None)
-    os._exit(1)
+def _listen(runner: Connection, jobs: SimpleQueue[Job]) -> None:
+    """Ends the process, even within a step, when the runner has died or given up."""
+    try:
+        while True:
+            jobs.put(runner.recv())
+    finally:
+        os._exit(1)
+
+
+def _log_to(file: Path) -> None:
+    with file.open("ab") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    faulthandler.enable()
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S", force=True)
+    logger.setLevel(logging.INFO)
 
 
 def _attempt(job: Job, runner: Connection) -> Outcome | StepError:

@@ -125,8 +125,7 @@ def analyze_folder(
         raise InputError(f"{out} holds the recordings. Give the results a folder of their own.")
     check_out_folder(out)
     steps = StepCache(cache_dir or default_cache_folder())
-    borrowed = contextlib.nullcontext(executor) if executor else contextlib.closing(Executor())
-    with _as_folder(folder, steps) as source, borrowed as executor:
+    with _as_folder(folder, steps) as source, _or_own(executor) as executor:
         study, notes = _read_study(source, pattern, read_overrides(overrides), parsed)
         runner = LocalRunner(
             parsed, study, source, steps, executor, jobs or count_cores(), redo, on_progress
@@ -187,8 +186,7 @@ def plan_folder(
         load_recipe(recipe, changes=changes),
         StepCache(cache_dir or default_cache_folder()),
     )
-    borrowed = contextlib.nullcontext(executor) if executor else contextlib.closing(Executor())
-    with _as_folder(Path(folder), steps) as source, borrowed as executor:
+    with _as_folder(Path(folder), steps) as source, _or_own(executor) as executor:
         study, notes = _read_study(source, pattern, read_overrides(overrides), parsed)
         runner = LocalRunner(
             parsed, study, source, steps, executor, jobs or count_cores(), (), on_progress
@@ -200,6 +198,12 @@ def plan_folder(
     reused = frozenset(step.spec.key for step in plan.steps if steps.outcome(step.spec.key))
     notes = [*(item.notice for item in plan.exclusions), *notes, *plan.notes]
     return LocalPlan(plan, designs, notes, reused)
+
+
+def _or_own(executor: Executor | None) -> contextlib.AbstractContextManager[Executor]:
+    if executor:
+        return contextlib.nullcontext(executor)
+    return contextlib.closing(Executor(reuse_children=True))
 
 
 @contextlib.contextmanager

@@ -83,3 +83,20 @@ def test_steps_do_not_inherit_credentials(monkeypatch):
         environment = wait_for(psutil.Process(executor._launcher.pid).environ)
     assert "DATABASE_URL" not in environment
     assert environment["OPENBLAS_NUM_THREADS"] == "1"
+
+
+def test_a_child_is_reused_until_it_fails_or_dies(executor, job, monkeypatch):
+    monkeypatch.setattr(executor, "_reuses_children", True)
+    wait_for(lambda: not children(executor))
+    executor.run(job, Limits(), ignore)
+    (first,) = children(executor)
+    executor.run(replace(job, log=job.folder / "second"), Limits(), ignore)
+    assert children(executor) == [first]
+    assert job.log.read_text().count("Finished") == 1
+    assert (job.folder / "second").read_text().count("Finished") == 1
+    first.kill()
+    wait_for(lambda: not children(executor))
+    executor.run(job, Limits(), ignore)
+    with pytest.raises(StepError, match="999"):
+        executor.run(replace(job, spec=replace(job.spec, version=999)), Limits(), ignore)
+    wait_for(lambda: not children(executor))

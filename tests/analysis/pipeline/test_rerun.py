@@ -28,7 +28,7 @@ _RESULTS = Path("study/results")
 def run(*more):
     """What the command said, and whether it went the long way."""
     with (
-        mock.patch("analysis.pipeline.execution.Executor", InProcessExecutor),
+        mock.patch("analysis.pipeline.execution.Executor", return_value=InProcessExecutor()),
         mock.patch.object(analyze, "write_out_folder", wraps=analyze.write_out_folder) as write,
     ):
         return CliRunner().invoke(main, [*_COMMAND, *more]), write.called
