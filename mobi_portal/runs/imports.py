@@ -10,19 +10,20 @@ from mobi_portal.runs.models import Step, StepState
 from mobi_portal.runs.steps import ensure_steps, ready_steps, release_steps, revive_steps
 from mobi_portal.storage import store
 from mobi_portal.studies.models import ImportState, Study
-from mobi_portal.studies.snapshot import describe_recordings
+from mobi_portal.studies.snapshot import ENTITIES, describe_recordings
 
 
 def refresh_imports(study: Study, *, retry_failed: bool = False) -> None:
-    specs = {row: plan_import(described) for row, described in describe_recordings(study).items()}
+    specs = {recording.id: plan_import(recording) for recording in describe_recordings(study)}
     steps = ensure_steps(study, list(specs.values()))
     again = [StepState.CANCELLED, *([StepState.FAILED] if retry_failed else [])]
     revived = revive_steps(steps.values(), states=again)
     stale = []
-    for row, spec in specs.items():
-        step = steps[spec.key]
-        if row.import_key != spec.key or step.id in revived or step.state == StepState.WAITING:
-            study.recordings.filter(id=row.id).update(import_key=spec.key)
+    for row, stored_key, *entities in study.recordings.values_list("id", "import_key", *ENTITIES):
+        key = specs[plain.RecordingId(*entities)].key
+        step = steps[key]
+        if stored_key != key or step.state == StepState.WAITING or step.id in revived:
+            study.recordings.filter(id=row).update(import_key=key)
             stale.append(step.id)
     for found in study.steps.filter(id__in=stale).defer("spec", "log", "outcome"):
         note_import(found)

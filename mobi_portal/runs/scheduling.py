@@ -13,7 +13,7 @@ from analysis.pipeline.planning import IMPORT, Plan, plan_recipe
 from analysis.pipeline.planning.verdict import Verdict, judge_plan
 from analysis.pipeline.recipe import Recipe, parse_recipe
 from analysis.pipeline.reporting.methods import write_methods
-from mobi_portal.bulk import insert_rows
+from mobi_portal.bulk import insert_rows, pause_garbage_collection
 from mobi_portal.runs.imports import note_import, refresh_imports, with_reports
 from mobi_portal.runs.models import OPEN_RUNS, Run, RunState, RunStep, Step, StepState
 from mobi_portal.runs.reading import describe_step
@@ -41,6 +41,7 @@ def note_step_ended(step: Step) -> None:
     ready_steps(step.study)
 
 
+@pause_garbage_collection()
 def advance_run(run: Run) -> None:
     """Plan the run with all that is now known, and end it if nothing is left to do."""
     failed = run.steps.filter(ended_as=StepState.FAILED)

@@ -12,33 +12,36 @@ from analysis.pipeline import study as plain
 from analysis.pipeline.inputs.tables import MAX_PLANNED_TABLE_BYTES, PARTICIPANTS, read_columns
 from analysis.recordings import merge_overrides
 from mobi_portal.runs.models import Component, Review
-from mobi_portal.studies.models import Recording, Study, StudyFile
+from mobi_portal.studies.models import Study, StudyFile
 from mobi_portal.studies.storage import local_file
 
+# The columns that make a `RecordingId`, in its order.
+ENTITIES = ("participant", "session", "task", "run")
 _STUDY = TypeAdapter(plain.Study)
 
 
-def describe_recordings(study: Study) -> dict[Recording, plain.StudyRecording]:
+def describe_recordings(study: Study) -> tuple[plain.StudyRecording, ...]:
     """Without import reports, which a run takes from its own import steps."""
-    current = study.files.filter(is_current=True).values_list("lab", "path", "sha256")
-    hashes = {(lab, path): sha256 for lab, path, sha256 in current}
-    rows = list(study.recordings.prefetch_related("lab").defer("import_report"))
-    is_pooled = len({row.lab_id for row in rows}) > 1
-    return {
-        row: plain.StudyRecording(
-            id=row.entities,
-            main_file=row.main_file,
-            files=tuple(
-                plain.SourceFile(path, hashes[row.lab_id, path])
-                for path in row.paths
-                if (row.lab_id, path) in hashes
-            ),
-            overrides=merge_overrides(study.overrides, row.overrides),
-            placement=row.placement,
-            site=row.lab.slug if is_pooled else "",
-        )
-        for row in rows
+    current = study.files.filter(is_current=True).order_by()
+    hashes = {
+        (lab, path): sha for lab, path, sha in current.values_list("lab__slug", "path", "sha256")
     }
+    own = ("main_file", "paths", "overrides", "placement")
+    rows = list(study.recordings.values_list("lab__slug", *own, *ENTITIES))
+    is_pooled = len({lab for lab, *_ in rows}) > 1
+    return tuple(
+        plain.StudyRecording(
+            id=plain.RecordingId(*entities),
+            main_file=main_file,
+            files=tuple(
+                plain.SourceFile(path, hashes[lab, path]) for path in paths if (lab, path) in hashes
+            ),
+            overrides=merge_overrides(study.overrides, overrides),
+            placement=placement,
+            site=lab if is_pooled else "",
+        )
+        for lab, main_file, paths, overrides, placement, *entities in rows
+    )
 
 
 def describe_study(study: Study, checked: Collection[str] = (PARTICIPANTS,)) -> plain.Study:
@@ -46,7 +49,6 @@ def describe_study(study: Study, checked: Collection[str] = (PARTICIPANTS,)) -> 
     rows = list(study.tables.select_related("file__lab"))
     tables = {table.name: describe_table(study, table.file) for table in rows}
     prefixes = sorted({study.prefix_for(table.file.lab) for table in rows} - {""})
-    recordings = tuple(describe_recordings(study).values())
     columns = {
         table.name: found
         for table in rows
@@ -54,7 +56,7 @@ def describe_study(study: Study, checked: Collection[str] = (PARTICIPANTS,)) -> 
         and (found := _read_columns(table.file))
     }
     return plain.Study(
-        recordings,
+        describe_recordings(study),
         tables,
         _describe_reviews(study),
         table_prefixes=tuple(prefixes),

@@ -156,12 +156,13 @@ def count_designs(
     with limit_matching(1.5 * (budget_s or math.inf)), TemporaryDirectory() as scratch:
         tallies = list(_start_tallies(entries, study))
         units = find_placements(study.recordings) if any(t.is_countable for t in tallies) else []
-        n_counted = 0
+        by_id, n_counted = {recording.id: recording for recording in study.recordings}, 0
         for _, own in itertools.groupby(units, lambda unit: unit.participant):
             if n_counted and time.monotonic() > deadline:
                 break
             for unit in own:
-                _count_unit(unit, tallies, study, imports, Path(scratch))
+                recordings = [by_id[recording] for recording in unit.recordings]
+                _count_unit(unit, recordings, tallies, study, imports, Path(scratch))
             n_counted += 1
     for tally in tallies:
         if n_pending:
@@ -239,9 +240,13 @@ def _look_ahead(tally: _Tally, study: Study, added: Mapping[str, str]) -> None:
 
 
 def _count_unit(
-    unit: Unit, tallies: Sequence[_Tally], study: Study, imports: Imports, scratch: Path
+    unit: Unit,
+    recordings: Sequence[StudyRecording],
+    tallies: Sequence[_Tally],
+    study: Study,
+    imports: Imports,
+    scratch: Path,
 ) -> None:
-    recordings = [recording for recording in study.recordings if recording.id in unit.recordings]
     durations_s = {r.id: (r.report or {})["eeg"]["duration_s"] for r in recordings}
     made: dict[str, list[Input]] = {}
     for tally in (tally for tally in tallies if tally.is_countable):
