@@ -5,6 +5,7 @@ another session. So nothing may rest on the state of one session alone.
 """
 
 import contextlib
+import selectors
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -19,6 +20,7 @@ SESSION_SETTINGS = {
     "jit": "off",
 }
 _PAUSE_S = 0.1
+_CHECK_EVERY_S = 2
 
 
 def configure_session(connection: BaseDatabaseWrapper, **_: Any) -> None:
@@ -30,6 +32,27 @@ def configure_session(connection: BaseDatabaseWrapper, **_: Any) -> None:
             " JOIN pg_settings USING (name) WHERE source <> 'client'",
             [list(SESSION_SETTINGS), list(SESSION_SETTINGS.values())],
         )
+
+
+def spare_health_check(**_: Any) -> None:
+    """At the start of a request, for which Django would first try the connection with a query.
+
+    A server that ends a session says so on its socket. Only a connection that is lost in silence
+    needs the query, so a busy one gets it every few seconds.
+    """
+    connection, now = connections[DEFAULT_DB_ALIAS], time.monotonic()
+    if now < vars(connection).get("next_check", 0) and _is_quiet(connection.connection):
+        connection.health_check_done = True
+    else:
+        vars(connection)["next_check"] = now + _CHECK_EVERY_S
+
+
+def _is_quiet(session: Any) -> bool:
+    if session is None or session.closed:
+        return False
+    with selectors.PollSelector() as selector:
+        selector.register(session, selectors.EVENT_READ)
+        return not selector.select(timeout=0)
 
 
 def store_session_defaults(using: str = DEFAULT_DB_ALIAS, **_: Any) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
@@ -18,12 +19,26 @@ OWNERS = (Role.OWNER,)
 # Begins the link by which an owner sees a run as a reader would. No published link has a dot.
 PREVIEW = "preview."
 
-_fetch_roles = prepare(lambda user: Membership.objects.filter(user=user).values_list("lab", "role"))
+_OF_SHARE = [f"lab__shares__{name}" for name in ("study", "role", "raw_access")]
+_fetch_grants = prepare(
+    lambda user: (
+        Membership.objects.filter(user=user)
+        .values_list("lab", "role", *_OF_SHARE)
+        .order_by("created_at", "lab__shares__created_at")
+    )
+)
+
+
+class HeldShare(NamedTuple):
+    lab_id: UUID
+    study_id: UUID
+    role: str
+    raw_access: bool
 
 
 @dataclass(frozen=True)
 class Caller:
-    """Made anew for each request, since it remembers the person's roles."""
+    """Made anew for each request, since it remembers the person's roles and shares."""
 
     user: User | None
     # The secret of a published run, from `?link=`.
@@ -41,9 +56,16 @@ class Caller:
 
     @cached_property
     def roles(self) -> dict[UUID, str]:
-        if self.user is None or self.is_previewing:
-            return {}
-        return dict(_fetch_roles(self.user.id))
+        return {lab: role for lab, role, *_ in self._grants}
+
+    @cached_property
+    def shares(self) -> tuple[HeldShare, ...]:
+        """Those given to the person's labs."""
+        return tuple(HeldShare(lab, *share) for lab, _, *share in self._grants if share[0])
+
+    @cached_property
+    def _grants(self) -> list[tuple[Any, ...]]:
+        return [] if self.user is None or self.is_previewing else _fetch_grants(self.user.id)
 
     @property
     def person(self) -> User:

@@ -57,10 +57,17 @@ def visible_steps(caller: Caller) -> QuerySet[RunStep]:
     return _mark_guarded(_reachable_steps(caller), caller, _sees_all(caller))
 
 
+def visible_steps_of(caller: Caller, run: Run) -> QuerySet[RunStep]:
+    """Those of one run."""
+    if sees_all_participants(caller, run.study):
+        return readable_steps(caller, run).defer("step__spec")
+    return visible_steps(caller).filter(run=run)
+
+
 @built_once
 def _reachable_steps(caller: Caller) -> QuerySet[RunStep]:
     steps = RunStep.objects.filter(sees_study(caller, "run__study"), _sees_step(caller))
-    return steps.select_related("step").defer("step__spec", "step__log")
+    return _unguarded(steps).defer("step__spec")
 
 
 def visible_results(caller: Caller) -> QuerySet[Result]:
@@ -113,9 +120,12 @@ def visible_publications(caller: Caller) -> QuerySet[Publication]:
 
 def readable_steps(caller: Caller, run: Run) -> QuerySet[RunStep]:
     """The steps whose results and provenance the caller may read, by a link too."""
-    steps = run.steps.filter(_sees_step(caller) | _is_published(caller))
-    steps = _mark_guarded(steps, caller, _sees_all(caller) | _is_in_full(caller))
-    return steps.select_related("step").defer("step__log")
+    steps = _unguarded(run.steps.order_by("position"))
+    if sees_all_participants(caller, run.study):
+        # The rules would pass every step, but trying them on thousands takes a while.
+        return steps
+    steps = steps.filter(_sees_step(caller) | _is_published(caller))
+    return _mark_guarded(steps, caller, _sees_all(caller) | _is_in_full(caller))
 
 
 def made_in(run: Run | UUID) -> Q:
@@ -152,14 +162,19 @@ def _holds_table_values(use: TableUse) -> Q:
     return Q(step__in=use.derived, step__scope=Scope.GROUP) & ~is_groups
 
 
+def _unguarded(steps: QuerySet[RunStep]) -> QuerySet[RunStep]:
+    # The model declares the name for its properties, which mypy takes for a clash.
+    steps = steps.annotate(is_guarded=Value(False))  # type: ignore[no-redef]
+    return steps.select_related("step").defer("step__log")
+
+
 def _mark_guarded(steps: QuerySet[RunStep], caller: Caller, exempt: Q) -> QuerySet[RunStep]:
     """Set `is_guarded` where a step's messages may quote rows that the caller may not see."""
     use = _find_table_use(caller)
+    if not use.derived:
+        return steps
     quoting = Q(step__in=use.derived, step__scope=Scope.GROUP) | Q(step__in=use.borrowing)
-    guarded: Case | Value = Value(False)
-    if use.derived:
-        guarded = Case(When(exempt, then=False), When(quoting, then=True), default=False)
-    # The model declares the name for its properties, which mypy takes for a clash.
+    guarded = Case(When(exempt, then=False), When(quoting, then=True), default=False)
     return steps.annotate(is_guarded=guarded)  # type: ignore[no-redef]
 
 

@@ -6,15 +6,24 @@ from typing import Any
 
 from django.db.models import Avg, Count, F, Q, Sum
 
+from mobi_portal.prepared import prepare
 from mobi_portal.runs.admission import live_workers
 from mobi_portal.runs.models import Run, RunStep, StepState
 
-_COUNTS = {
-    "n_total": Count("id"),
-    "n_ended": Count("id", filter=~Q(ended_as="")),
-    "n_reused": Count("id", filter=Q(reused=True)),
-    "n_failed": Count("id", filter=Q(ended_as=StepState.FAILED)),
-}
+_fetch_counts = prepare(
+    lambda runs: (
+        RunStep.objects.filter(run__in=runs)
+        .order_by()
+        .values_list("run")
+        .annotate(
+            n_total=Count("id"),
+            n_ended=Count("id", filter=~Q(ended_as="")),
+            n_reused=Count("id", filter=Q(reused=True)),
+            n_failed=Count("id", filter=Q(ended_as=StepState.FAILED)),
+        )
+    ),
+    sql="SELECT unnest(%s::uuid[])",
+)
 
 
 @dataclass(frozen=True)
@@ -28,17 +37,18 @@ class Progress:
 def with_progress(runs: Iterable[Run]) -> list[Run]:
     """Count the steps of all these runs in one query, for `count_steps` to find."""
     listed = list(runs)
-    rows: Any = (
-        RunStep.objects.filter(run__in=listed).order_by().values_list("run").annotate(**_COUNTS)
-    )
-    counts = {row[0]: Progress(*row[1:]) for row in rows}
-    for run in listed:
-        vars(run)["progress"] = counts.get(run.id, Progress(0, 0, 0, 0))
+    for run, counts in zip(listed, _count_each(listed), strict=True):
+        vars(run)["progress"] = counts
     return listed
 
 
 def count_steps(run: Run) -> Progress:
-    return vars(run).get("progress") or Progress(*run.steps.aggregate(**_COUNTS).values())
+    return vars(run).get("progress") or _count_each([run])[0]
+
+
+def _count_each(runs: list[Run]) -> list[Progress]:
+    found = {run: Progress(*counts) for run, *counts in _fetch_counts([run.id for run in runs])}
+    return [found.get(run.id, Progress(0, 0, 0, 0)) for run in runs]
 
 
 def explain_wait(run: Run) -> str:

@@ -17,6 +17,7 @@ from analysis.pipeline.planning import Exclusion
 from analysis.pipeline.planning.cautions import without_quotes
 from analysis.pipeline.reporting.export.cleaned_study import NothingToExportError
 from analysis.pipeline.reporting.findings import read_findings, tabulate_findings
+from analysis.pipeline.reporting.ranking import RankedWarning
 from analysis.pipeline.reporting.record import RunRecord, StepRecord, is_detected_events
 from analysis.pipeline.reporting.report import write_report
 from analysis.pipeline.results import Kind, export_table, read_result_table
@@ -114,6 +115,14 @@ def read_run(*, caller: Caller, run: Run) -> RunRecord:
     )
 
 
+def read_warnings(*, caller: Caller, run: Run) -> list[RankedWarning]:
+    """Those of `read_run`, without looking up results. Until the run ends, those of planning."""
+    exclusions, notes = read_remarks(caller=caller, run=run)
+    uses = () if run.is_open else access.readable_steps(caller, run)
+    steps = [_describe_visible(use, names=set()) for use in uses]
+    return RunRecord("", run.recipe, steps, exclusions, notes, "", _open_nothing).ranked_warnings()
+
+
 def read_remarks(*, caller: Caller, run: Run) -> tuple[list[Exclusion], list[Notice]]:
     """What planning left out and noted, about those participants whom the caller may see."""
     exclusions = [Exclusion(**exclusion) for exclusion in run.exclusions]
@@ -139,6 +148,10 @@ def read_remarks(*, caller: Caller, run: Run) -> tuple[list[Exclusion], list[Not
         notes = [without_quotes(note) for note in notes if note.participant in own]
         first.append(Notice(_describe_guarded(guarded), kind="withheld", severity=Severity.NOTE))
     return exclusions, [notice for notice in first if notice.text] + notes
+
+
+def _open_nothing(key: str, name: str) -> IO[bytes]:
+    raise FileNotFoundError(name)
 
 
 def _describe_guarded(uses: list[RunStep]) -> str:

@@ -18,7 +18,7 @@ from django.http import Http404
 from analysis.errors import InputError
 from mobi_portal.labs.access import ANY_ROLE, OWNERS, WRITERS, Caller
 from mobi_portal.labs.models import Lab
-from mobi_portal.studies.grants import built_once, find_shares
+from mobi_portal.studies.grants import built_once
 from mobi_portal.studies.models import Recording, Share, ShareRole, Study, StudyFile, Table
 
 
@@ -46,12 +46,12 @@ def covers_signals(caller: Caller, study: str, lab: str) -> Q:
 
 
 def covers_group(caller: Caller, study: str) -> Q:
-    shared = [share.study_id for share in find_shares(caller)]
+    shared = [share.study_id for share in caller.shares]
     return Q(**{f"{study}__lab__in": caller.labs()}) | Q(**{f"{study}__in": shared})
 
 
 def covers_everyone(caller: Caller, study: str) -> Q:
-    viewed = [share.study_id for share in find_shares(caller) if share.role == ShareRole.VIEWER]
+    viewed = [share.study_id for share in caller.shares if share.role == ShareRole.VIEWER]
     return Q(**{f"{study}__lab__in": caller.labs()}) | Q(**{f"{study}__in": viewed})
 
 
@@ -59,7 +59,7 @@ def _covers(caller: Caller, study: str, lab: str, roles: Collection[str], *, nee
     labs = caller.labs(roles)
     allowed = Q(**{f"{study}__lab__in": labs})
     for holder in labs:
-        shares = [share for share in find_shares(caller) if share.lab_id == holder]
+        shares = [share for share in caller.shares if share.lab_id == holder]
         if shares:
             allowed |= Q(**{f"{study}__in": [share.study_id for share in shares], lab: holder})
         viewed = [share for share in shares if share.role == ShareRole.VIEWER]
@@ -69,7 +69,7 @@ def _covers(caller: Caller, study: str, lab: str, roles: Collection[str], *, nee
 
 
 def _is_reachable(caller: Caller) -> Q:
-    return Q(lab__in=caller.labs()) | Q(id__in=[share.study_id for share in find_shares(caller)])
+    return Q(lab__in=caller.labs()) | Q(id__in=[share.study_id for share in caller.shares])
 
 
 @built_once
@@ -99,7 +99,7 @@ def visible_shares(caller: Caller) -> QuerySet[Share]:
 
 
 def sees_all_participants(caller: Caller, study: Study) -> bool:
-    viewed = (share.study_id for share in find_shares(caller) if share.role == ShareRole.VIEWER)
+    viewed = (share.study_id for share in caller.shares if share.role == ShareRole.VIEWER)
     return study.lab_id in caller.labs() or study.id in viewed
 
 
@@ -116,7 +116,7 @@ def recordings_with_signals(caller: Caller) -> QuerySet[Recording]:
 
 def partly_seen_studies(caller: Caller) -> list[UUID]:
     """Those of other labs to which the caller's labs contribute."""
-    return [share.study_id for share in find_shares(caller) if share.role != ShareRole.VIEWER]
+    return [share.study_id for share in caller.shares if share.role != ShareRole.VIEWER]
 
 
 def can_analyse(caller: Caller, study: Study) -> bool:

@@ -1,39 +1,16 @@
-"""The shares that a caller holds, and the querysets that follow from them and its roles alone."""
+"""Querysets that follow from a caller's roles and shares alone."""
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 from uuid import UUID
 
 from django.db.models import QuerySet
 
-from mobi_portal.labs.access import Caller
-from mobi_portal.prepared import prepare
-from mobi_portal.studies.models import Share
+from mobi_portal.labs.access import Caller, HeldShare
 
 _Rows = TypeVar("_Rows", bound=QuerySet)
 _KEPT = 256
-
-
-class HeldShare(NamedTuple):
-    lab_id: UUID
-    study_id: UUID
-    role: str
-    raw_access: bool
-
-
-_fetch_shares = prepare(
-    lambda labs: Share.objects.filter(lab__in=labs).values_list(*HeldShare._fields),
-    sql="SELECT unnest(%s::uuid[])",
-)
-
-
-def find_shares(caller: Caller) -> tuple[HeldShare, ...]:
-    """Those given to the caller's labs. Like its roles, they are read once for a request."""
-    if "shares" not in vars(caller):
-        rows = _fetch_shares(caller.labs()) if caller.roles else ()
-        vars(caller)["shares"] = tuple(HeldShare(*row) for row in rows)
-    return vars(caller)["shares"]
 
 
 def built_once(build: Callable[[Caller], _Rows]) -> Callable[[Caller], _Rows]:
@@ -53,6 +30,6 @@ def built_once(build: Callable[[Caller], _Rows]) -> Callable[[Caller], _Rows]:
     def visible(caller: Caller) -> _Rows:
         if caller.link:
             return build(caller)
-        return build_for(tuple(caller.roles.items()), find_shares(caller)).all()
+        return build_for(tuple(caller.roles.items()), caller.shares).all()
 
     return visible

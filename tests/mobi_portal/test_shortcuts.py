@@ -1,13 +1,18 @@
 """What makes requests cheap must change no answer, and no one's access."""
 
+import contextlib
+import gc
+
 import pytest
+from django.db import connection, connections
 from rest_framework.serializers import ModelSerializer
 
 from mobi_portal.api.presenting import Presenter
+from mobi_portal.bulk import pause_garbage_collection
+from mobi_portal.database_sessions import spare_health_check
 from mobi_portal.labs.access import Caller
 from mobi_portal.runs import access
 from mobi_portal.studies.access import visible_recordings, visible_studies
-from mobi_portal.studies.grants import find_shares
 from mobi_portal.studies.models import Share
 
 LISTS = (
@@ -47,9 +52,68 @@ def test_a_kept_queryset_reads_nothing_and_does_not_outlive_a_share(
     share = Share.objects.filter(study=world.study, role="viewer").first()
     user = share.lab.memberships.first().user
     caller = Caller(user)
-    find_shares(caller)
+    assert caller.shares
     with django_assert_num_queries(0):
         rows = visible.__wrapped__(caller)
     assert set(visible(caller)) == set(rows) != set()
     Share.objects.filter(lab=share.lab).delete()
     assert not visible(Caller(user)).exists()
+
+
+def test_skipping_the_rules_for_those_who_see_everyone_gives_no_one_more(world, monkeypatch):
+    callers = [world.caller(name) for name in (*world.people, *world.links)]
+    callers.append(Caller(world.people["owner"], f"preview.{world.run.id}"))
+
+    def list_seen():
+        return [
+            list(steps(caller, world.run).values_list("id", "is_guarded"))
+            for caller in callers
+            for steps in (access.readable_steps, access.visible_steps_of)
+        ]
+
+    quick = list_seen()
+    monkeypatch.setattr(access, "sees_all_participants", lambda *_: False)
+    assert quick == list_seen()
+    # Everyone's, a contributor's, the group's and none.
+    assert len({len(seen) for seen in quick}) == 4
+
+
+def test_the_commonest_reads_take_few_queries(world, django_assert_num_queries):
+    api, run = world.api("owner"), world.run.id
+    api.get("labs")
+    # Two of each are for the token, and for the roles with the shares.
+    counts = {"runs": 4, f"runs/{run}": 5, f"steps?run={run}": 3, f"results?run={run}": 4}
+    for path, count in (counts | {f"recordings?study={world.study.id}": 3}).items():
+        with django_assert_num_queries(count):
+            api.get(path)
+
+
+def test_a_connection_that_its_server_ended_is_replaced_though_it_was_just_tried(db, monkeypatch):
+    own, tries = connections.create_connection("default"), []
+    is_usable = own.is_usable
+    monkeypatch.setattr(own, "is_usable", lambda: tries.append(1) or is_usable())
+    monkeypatch.setattr("mobi_portal.database_sessions.connections", {"default": own})
+    monkeypatch.setattr("mobi_portal.database_sessions._CHECK_EVERY_S", 600)
+
+    def serve():
+        own.close_if_unusable_or_obsolete()
+        spare_health_check()
+        with own.cursor() as cursor:
+            return cursor.execute("SELECT pg_backend_pid()").fetchone()
+
+    with contextlib.closing(own):
+        session = serve()
+        assert (serve(), tries) == (session, [])
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_terminate_backend(%s, 10000)", session)
+        assert serve() != session
+        assert tries == [1]
+
+
+def test_garbage_is_collected_again_after_a_pause_that_failed():
+    with contextlib.suppress(ValueError), pause_garbage_collection():
+        with pause_garbage_collection():
+            pass
+        assert not gc.isenabled()
+        raise ValueError
+    assert gc.isenabled()

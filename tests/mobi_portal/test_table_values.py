@@ -12,6 +12,7 @@ from analysis.pipeline.inputs.tables import supply_tables
 from analysis.pipeline.recipe import parse_recipe
 from analysis.pipeline.registry import all_stages
 from mobi_portal.runs.models import Run, Step
+from mobi_portal.runs.reading import read_run, read_warnings
 from mobi_portal.runs.services import start_run
 from tests.frontend.visits import client_of
 from tests.mobi_portal import bench
@@ -234,6 +235,10 @@ def test_errors_and_logs_that_quote_a_table_are_kept_from_a_contributor(world, f
         bodies = [client_of(world, role).get(page).content for page in pages]
         bodies.append(all_bytes(world.api(role), run))
         assert [b"answer-alpha-02" in body for body in bodies] == [is_shown] * 4
+    run.refresh_from_db()
+    for role in ("owner", "guest", "contributor"):
+        asked = {"caller": world.caller(role), "run": run}
+        assert read_warnings(**asked) == read_run(**asked).ranked_warnings() != []
 
 
 @pytest.mark.parametrize("in_full", [False, True])

@@ -53,11 +53,12 @@ class ResultFilter(ByRun):
 
 
 class ResultSerializer(Presenter):
-    stage = serializers.CharField(source="step.stage")
-    scope = serializers.CharField(source="step.scope")
-    participant = serializers.CharField(source="step.participant")
-    folder = serializers.CharField(source="step.folder")
-    format_version = serializers.IntegerField(source="step.format_version")
+    # It is given the named rows of `Results.get_queryset`.
+    stage = serializers.CharField(source="step__stage")
+    scope = serializers.CharField(source="step__scope")
+    participant = serializers.CharField(source="step__participant")
+    folder = serializers.CharField(source="step__folder")
+    format_version = serializers.IntegerField(source="step__format_version")
     formats = serializers.SerializerMethodField(help_text="For `content`; the first by default.")
 
     class Meta:
@@ -81,10 +82,10 @@ class Results(Collection):
         results = super().get_queryset()
         if self.action == "content":
             return results
-        # Reading columns takes most of an answer's time.
+        # Making models of the rows would take most of an answer's time.
         of_step = ("stage", "scope", "participant", "folder", "format_version")
-        own = ("name", "item", "kind", "title", "caption", "files")
-        return results.defer(None).only(*own, *(f"step__{name}" for name in of_step))
+        own = ("id", "name", "item", "kind", "title", "caption", "files")
+        return results.values_list(*own, *(f"step__{name}" for name in of_step), named=True)
 
     @extend_schema(**download_schema("json", "tsv", "png", "svg", ""))
     @action(detail=True)

@@ -16,7 +16,7 @@ from rest_framework.response import Response
 
 from analysis.pipeline.notices import Severity, join_notices
 from analysis.pipeline.reporting.export import EXPORT_FORMATS
-from analysis.pipeline.reporting.ranking import RankedWarning, rank_warnings
+from analysis.pipeline.reporting.ranking import RankedWarning
 from mobi_portal.api.downloads import choose_format, download, download_schema
 from mobi_portal.api.presenting import Presenter
 from mobi_portal.api.views import UUID_PATTERN, Collection
@@ -25,7 +25,16 @@ from mobi_portal.runs.api.recipes import ExclusionSerializer, RunChoice, read_ru
 from mobi_portal.runs.models import Run, RunState, RunStep, StepState
 from mobi_portal.studies.api.studies import ByStudy
 
-_UNLISTED = ("recipe", "exclusions", "notes", "methods", "study__overrides")
+# Reading columns takes much of an answer's time.
+_LISTED_OF_RUN = (
+    *("title", "state", "problems", "created_at", "finished_at", "erased_at"),
+    *("study__lab", "publication__link", "publication__include_participants"),
+)
+_SHOWN_OF_USE = ("run", "name", "reused", "ended_as", "error")
+_SHOWN_OF_STEP = (
+    *("stage", "scope", "participant", "folder", "key", "state", "progress", "activity"),
+    *("attempts", "started_at", "finished_at", "outcome"),
+)
 _COMPARISON = download_schema("json", "tsv", "png", "svg")
 _COMPARISON["parameters"].append(OpenApiParameter("other", OpenApiTypes.UUID, "path"))
 _EXPORT = download_schema("zip")
@@ -134,12 +143,8 @@ class RunDetailSerializer(RunSerializer):
     def _read_warnings(self, run: Run) -> list[RankedWarning]:
         """All three fields come from one reading of the run."""
         read = vars(self).setdefault("_warnings", {})
-        caller = self.context["view"].caller
-        if run.id not in read and run.is_open:
-            exclusions, notes = reading.read_remarks(caller=caller, run=run)
-            read[run.id] = rank_warnings([*(one.notice for one in exclusions), *notes], run.recipe)
-        elif run.id not in read:
-            read[run.id] = reading.read_run(caller=caller, run=run).ranked_warnings()
+        if run.id not in read:
+            read[run.id] = reading.read_warnings(caller=self.context["view"].caller, run=run)
         return read[run.id]
 
 
@@ -171,7 +176,9 @@ class Runs(Collection):
         runs = super().get_queryset()
         if self.action != "list":
             return runs
-        return runs.select_related(None).select_related("study", "publication").defer(*_UNLISTED)
+        return (
+            runs.select_related(None).select_related("study", "publication").only(*_LISTED_OF_RUN)
+        )
 
     def paginate_queryset(self, queryset: Any) -> Any:
         return progress.with_progress(super().paginate_queryset(queryset) or [])
@@ -308,6 +315,10 @@ class Steps(Collection):
     visible = access.visible_steps
     serializer_class = StepSerializer
     filterset_class = StepFilter
+
+    def get_queryset(self) -> QuerySet:
+        of_step = (f"step__{name}" for name in _SHOWN_OF_STEP)
+        return super().get_queryset().only(*_SHOWN_OF_USE, *of_step)
 
     @extend_schema(**download_schema("txt"))
     @action(detail=True)

@@ -106,6 +106,9 @@ class Recordings(SignalRoutes, Collection):
 
     def get_queryset(self) -> QuerySet:
         recordings = super().get_queryset()
+        if self.action in ("list", "retrieve"):
+            # Reading columns takes much of an answer's time.
+            recordings = recordings.select_related(None).select_related("lab")
         return (
             recordings.defer("import_report") if self.action in ("list", "window") else recordings
         )
