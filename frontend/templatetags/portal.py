@@ -10,12 +10,13 @@ from django import template
 from django.conf import settings
 from django.contrib.staticfiles import finders
 from django.urls import reverse
-from django.utils.html import escape
+from django.utils.html import escape, format_html
 from django.utils.safestring import SafeString
 
 from analysis.pipeline.reporting.findings import without_caution
 from analysis.pipeline.reporting.report import format_cell
 from analysis.recordings.event_families import shorten_label
+from frontend.step_grid import Mark
 from mobi_portal.labs.access import Caller
 
 register = template.Library()
@@ -33,6 +34,15 @@ def make_address(caller: Caller, name: str, *arguments: Any, **query: Any) -> st
 @register.simple_tag(takes_context=True)
 def address(context: template.Context, name: str, /, *arguments: Any, **query: Any) -> str:
     return make_address(context["caller"], name, *arguments, **query)
+
+
+@register.simple_tag
+def step_mark(mark: Mark, progress_url: str) -> SafeString:
+    """Not a template, since a page that is polled has hundreds of them."""
+    return format_html(
+        '<a class="mark {0}" id="step-{1}" href="{2}/{1}" title="{3}" aria-label="{3}">{4}</a>',
+        *(mark.state, mark.id, progress_url, mark.label, mark.sign),
+    )
 
 
 @register.simple_tag

@@ -15,7 +15,15 @@ from frontend.cluster_names import NamedCluster
 from frontend.step_grid import PARTICIPANTS_A_PAGE, describe_grid, list_participants, title_stage
 from frontend.views.page import Page, find
 from mobi_portal.runs import access, links, progress, publishing, reading, services
-from mobi_portal.runs.models import Component, Result, Run, RunState, RunStep, StepState
+from mobi_portal.runs.models import (
+    Component,
+    Publication,
+    Result,
+    Run,
+    RunState,
+    RunStep,
+    StepState,
+)
 from mobi_portal.studies.access import can_analyse, can_manage, visible_studies
 
 _MOST_LISTED = 10
@@ -34,13 +42,19 @@ class RunPage(Page):
     def enter(self, run: Run) -> None:
         caller = self.caller
         self.run, self.title = run, reading.study_title(caller, run)
-        self.is_member = visible_studies(caller).filter(id=run.study_id).exists()
         self.can_analyse = can_analyse(caller, run.study)
         self.can_publish = can_manage(caller, run.study)
         self.is_finished = run.state in (RunState.SUCCEEDED, RunState.PARTIAL)
-        linked = links.find_linked_publication(caller, run)
-        self.publication = linked or access.visible_publications(caller).filter(run=run).first()
-        self.is_by_link = bool(linked)
+        self._linked = links.find_linked_publication(caller, run)
+        self.is_by_link = bool(self._linked)
+
+    @cached_property
+    def is_member(self) -> bool:
+        return visible_studies(self.caller).filter(id=self.run.study_id).exists()
+
+    @cached_property
+    def publication(self) -> Publication | None:
+        return self._linked or access.visible_publications(self.caller).filter(run=self.run).first()
 
     @cached_property
     def results(self) -> QuerySet[Result]:
@@ -118,7 +132,7 @@ class Progress(LivePage):
 
 
 def describe_progress(page: RunPage) -> dict[str, Any]:
-    uses = access.visible_steps(page.caller).filter(run=page.run).defer("step__outcome")
+    uses = access.visible_steps_of(page.caller, page.run).defer("step__outcome")
     participants = page.paginate(list_participants(uses), PARTICIPANTS_A_PAGE)
     counts, ordered = progress.count_steps(page.run), uses.order_by("position")
     running = ordered.filter(ended_as="", step__state=StepState.RUNNING)[:_MOST_LISTED]
@@ -149,7 +163,7 @@ class StepLog(RunPage):
 
     def load(self, **address: Any) -> None:
         super().load(**address)
-        self.uses = access.visible_steps(self.caller).filter(run=self.run)
+        self.uses = access.visible_steps_of(self.caller, self.run)
         self.use = find(self.uses, address["step"])
 
     def context(self) -> dict[str, Any]:
