@@ -1,6 +1,7 @@
 """The cores and the memory that this process may use, which can be less than its machine has."""
 
 import contextlib
+import gc
 import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -25,6 +26,20 @@ def measure_memory(process: Path = Path("/proc/self")) -> int:
             with contextlib.suppress(OSError, ValueError):
                 sizes.append(int(file.read_text()))
     return min(sizes)
+
+
+@contextlib.contextmanager
+def kept_for_good() -> Iterator[None]:
+    """For a process's imports: the garbage collector never looks at what has been made so far.
+
+    It would search all of that again and again, and in a forked child touch and so copy its pages.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _find_limit_files(process: Path) -> Iterator[Path]:

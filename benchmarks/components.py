@@ -23,6 +23,7 @@ from analysis.decomposition.activations import get_channel_positions
 from analysis.decomposition.activity import measure_activity
 from analysis.decomposition.head_model import SKULL_CONDUCTIVITY, load_head_model, solve_layers
 from analysis.figures.components import plot_component_sheets
+from analysis.figures.saving import draw_figure
 from analysis.simulation.eeg import simulate_eeg
 from analysis.simulation.head import make_head
 from analysis.simulation.person import make_person
@@ -82,7 +83,7 @@ def compare_sheets(raw: mne.io.BaseRaw, ica: mne.preprocessing.ICA, table: pd.Da
     sheets = plot_component_sheets(
         table, features, {"times_s": times, "activity_uv": activity.excerpt}
     )
-    _, ours = timed(lambda: [save(figure) for _, figure in sheets])
+    _, ours = timed(lambda: [draw_figure(figure) for _, figure in sheets])
     picks = list(range(PEER_COMPONENTS))
     _, theirs = timed(lambda: list(map(save, ica.plot_properties(raw, picks, show=False))))
     report("Each sheet, PNG and SVG", ours / len(table), "plot_properties", theirs / len(picks))

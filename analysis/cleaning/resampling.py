@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 import mne
 import numpy as np
@@ -172,8 +173,7 @@ def _resample(signal: np.ndarray, native: float, sfreq: float, n_samples: int) -
     ratio = Fraction(sfreq / native).limit_denominator(1024)
     up, down = ratio.numerator, ratio.denominator
     if up != down:
-        # Sharper than SciPy's default, whose ripple would turn a drift of millivolts into a hum.
-        taps = firwin(40 * down + 1, 0.96 / down, window=("kaiser", 9.0))
+        taps = _design_lowpass(down)
         if up == 1:
             signal = _decimate(signal, taps, down)
         else:
@@ -183,6 +183,12 @@ def _resample(signal: np.ndarray, native: float, sfreq: float, n_samples: int) -
         return signal[:n_samples]
     # A measured rate such as 499.987 Hz has no small ratio, and rounding it would shift events.
     return map_coordinates(signal, [np.arange(n_samples) * stretch], order=5, mode="nearest")
+
+
+@cache
+def _design_lowpass(down: int) -> np.ndarray:
+    # Sharper than SciPy's default, whose ripple would turn a drift of millivolts into a hum.
+    return firwin(40 * down + 1, 0.96 / down, window=("kaiser", 9.0))
 
 
 def _decimate(signal: np.ndarray, taps: np.ndarray, down: int) -> np.ndarray:

@@ -7,13 +7,13 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.figures.brain import VIEWS, draw_dipoles, project
+from analysis.figures.brain import VIEWS, draw_brain, project
+from analysis.figures.saving import SeriesFigure
 from analysis.figures.scalp import draw_scalp_map, draw_scalp_map_grid, interpolate_scalp_map
-from analysis.figures.style import MUTED, PALETTE, new_figure
+from analysis.figures.style import MUTED, PALETTE, new_figure, use_style
 
 _LABEL_COLOURS = {
     "brain": PALETTE[0],
@@ -80,9 +80,8 @@ class _Sheet:
     """Laid out once, in inches, with few ticks: their layout is most of the time of a drawing."""
 
     def __init__(self, positions: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> None:
-        self.figure = figure = new_figure(*_SHEET_INCHES, layout=None)
-        # A canvas of its own keeps its renderer, and with it the sizes of the texts.
-        FigureCanvasAgg(figure)
+        use_style()
+        self.figure = figure = SeriesFigure(_SHEET_INCHES)
         self._positions = positions
         self._title = figure.text(0.015, 0.945, "", size=11, weight="bold")
         self._variance = figure.text(0.985, 0.945, "", size=_SMALL, ha="right")
@@ -125,10 +124,17 @@ class _Sheet:
         self._dipoles = {}
         for view, left, width in zip(VIEWS, (2.84, 3.68, 4.72), (0.84, 1.02, 0.84), strict=True):
             axes = _add_axes(figure, left, 0.48, width, 1.1)
-            point = draw_dipoles(axes, np.zeros(3), view=view, labelled=False, color=PALETTE[1])
+            draw_brain(axes, view=view, labelled=False)
+            (point,) = axes.plot([], [], "o", color=PALETTE[1], markersize=4.2, zorder=3)
             (pointer,) = axes.plot([], [], color=PALETTE[1], linewidth=1.3, clip_on=False)
             self._dipoles[view] = point, pointer
         self._place = figure.text(0.75, 0.035, "", size=_SMALL, ha="center")
+        figure.changing = [
+            *(self._title, self._variance, self._place, self._map, *head.lines),
+            *(self._spectrum_axes.yaxis, self._spectrum, self._activity_axes.yaxis, self._activity),
+            *(*self._bars, *chances.lines, *self._chances),
+            *(mark for point, pointer in self._dipoles.values() for mark in (pointer, point)),
+        ]
 
     def show_label(self, row: Mapping[Any, Any]) -> None:
         self._title.set_text(f"IC {row['component']}   ICLabel: {_spell(row['label'])}")
@@ -155,7 +161,7 @@ class _Sheet:
         position = np.array([row[f"{axis}_mni"] for axis in "xyz"])
         tip = position + _POINTER_MM * np.array([row[f"orientation_{axis}"] for axis in "xyz"])
         for view, (point, pointer) in self._dipoles.items():
-            point.set_offsets(project(position, view=view))
+            point.set_data(*project(position, view=view).T)
             pointer.set_data(*project(np.array([position, tip]), view=view).T)
         if np.isnan(position).any():
             self._place.set_text("Too few channels for a dipole")

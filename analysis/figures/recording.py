@@ -119,7 +119,7 @@ def _draw_eeg(axes: Axes, recording: Recording) -> None:
     axes.set_yticks(-np.arange(len(shown)), [_shorten(name, 14) for name in shown])
     axes.set(xlabel="Time (s)", ylim=(-len(shown) - 0.5, 1.5), xmargin=0)
     axes.set_title(
-        f"EEG as imported: {len(shown)} of {len(names)} channels, {spacing:g} µV between lines"
+        f"EEG as imported: {len(shown)} of {len(names)} channels, {spacing:g} µV between lines", y=1
     )
 
 

@@ -8,18 +8,20 @@ import io
 import re
 import struct
 import zlib
+from base64 import b64encode
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.backend_bases import GraphicsContextBase
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
-from matplotlib.image import AxesImage
 
 _MOST_TEXTS = 2048
 _UNDATED = {"Date": None}
@@ -32,15 +34,44 @@ class Drawing:
     svg: bytes | None
 
 
+class SeriesFigure(Figure):
+    """A figure that is saved again and again, while only its `changing` artists change.
+
+    The rest is drawn once, and lies beneath them.
+    """
+
+    changing: Sequence[Artist] = ()
+
+    @cached_property
+    def backdrop(self) -> tuple[np.ndarray, bytes]:
+        """Its pixels, and its SVG without the closing tag."""
+        for artist in self.changing:
+            artist.set_visible(False)
+        # Its ids must differ from those of what is drawn over it.
+        with mpl.rc_context({"svg.hashsalt": "backdrop"}):
+            self.draw(renderer := _TwinRenderer(self, has_groups=False))
+        for artist in self.changing:
+            artist.set_visible(True)
+        return renderer.pixels.copy(), renderer.finish_svg().rpartition(b"</svg>")[0]
+
+
 def draw_figure(figure: Figure) -> Drawing:
     """The figure is left as it is after saving a PNG: drawn at its own resolution."""
-    renderer = _TwinRenderer(*figure.canvas.get_width_height(), figure.dpi)
-    figure.draw(renderer)
-    png = _encode_png(np.asarray(renderer.buffer_rgba()), figure.dpi)
+    renderer = _TwinRenderer(figure)
+    if isinstance(figure, SeriesFigure):
+        renderer.pixels[:], backdrop = figure.backdrop
+        for artist in figure.changing:
+            artist.draw(renderer)
+        # The first definitions end the head, which the backdrop has too.
+        svg = backdrop + renderer.finish_svg().partition(b"</defs>")[2]
+    else:
+        figure.draw(renderer)
+        svg = renderer.finish_svg()
     # An SVG holds such an image with its own cells, and not with the pixels of the PNG.
-    images: list[AxesImage] = [image for axes in figure.axes for image in axes.images]
+    images = (image for axes in figure.axes for image in axes.images)
     has_cells = any(image.get_interpolation() == "none" for image in images)
-    return Drawing(png, None if has_cells or renderer.is_mixed else renderer.finish_svg())
+    png = _encode_png(renderer.pixels, figure.dpi)
+    return Drawing(png, None if has_cells else svg)
 
 
 def draw_svg(figure: Figure) -> bytes:
@@ -48,11 +79,23 @@ def draw_svg(figure: Figure) -> bytes:
     return file.getvalue()
 
 
-class _TwinRenderer(RendererAgg):
+class MeasuringRenderer(RendererAgg):
+    """Measures each text once in a process. Agg does so once in each figure."""
+
+    def get_text_width_height_descent(
+        self, s: str, prop: FontProperties, ismath: Any
+    ) -> tuple[float, float, float]:
+        return _measure_text(s, prop.copy(), ismath, self.dpi, mpl.rcParams["text.hinting"])
+
+
+class _TwinRenderer(MeasuringRenderer):
     """Draws pixels, and repeats each stroke in an SVG whose unit is the pixel."""
 
-    def __init__(self, width: int, height: int, dpi: float) -> None:
+    def __init__(self, figure: Figure, *, has_groups: bool = True) -> None:
+        (width, height), dpi = figure.canvas.get_width_height(), figure.dpi
         super().__init__(width, height, dpi)
+        self.pixels = np.asarray(self.buffer_rgba())
+        self._has_groups = has_groups
         # Agg sets these on each instance, where they would hide the methods below.
         self._agg = {
             name: vars(self).pop(name)
@@ -60,52 +103,63 @@ class _TwinRenderer(RendererAgg):
         }
         self._text = io.StringIO()
         self._svg = RendererSVG(width, height, self._text, metadata=_UNDATED)
+        self._images: list[str] = []
         self._per_point = dpi / 72
-        # Whether an artist asked to be pixels in the SVG too.
-        self.is_mixed = False
+        # Takes the SVG's place while artists are drawn that ask to be pixels there too.
+        self._layer: RendererAgg | None = None
 
     def finish_svg(self) -> bytes:
         self._svg.finalize()
         width, height = self.width / self._per_point, self.height / self._per_point
         size = f'width="{width:g}pt" height="{height:g}pt"'
-        return re.sub(r'width="\S+" height="\S+"', size, self._text.getvalue(), count=1).encode()
+        text = re.sub(r'width="\S+" height="\S+"', size, self._text.getvalue(), count=1)
+        return re.sub(r"<image [^>]*>", lambda _: self._images.pop(0), text).encode()
 
     def start_rasterizing(self) -> None:
-        self.is_mixed = True
+        self._layer = RendererAgg(self.width, self.height, self.dpi)
+
+    def stop_rasterizing(self) -> None:
+        if self._layer:
+            pixels, self._layer = np.asarray(self._layer.buffer_rgba())[::-1], None
+            rows, columns = (np.flatnonzero(pixels[..., 3].any(axis=axis)) for axis in (1, 0))
+            if len(rows):
+                drawn = pixels[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+                self._embed(self.new_gc(), columns[0], rows[0], drawn)
 
     def open_group(self, s: str, gid: Any = None) -> None:
-        self._svg.open_group(s, gid)
+        if self._has_groups:
+            self._svg.open_group(s, gid)
 
     def close_group(self, s: str) -> None:
-        self._svg.close_group(s)
+        if self._has_groups:
+            self._svg.close_group(s)
 
     def draw_path(self, gc: GraphicsContextBase, *shape: Any, **options: Any) -> None:
         super().draw_path(gc, *shape, **options)
-        if not self.is_mixed:
-            self._svg.draw_path(self._in_pixels(gc), *shape, **options)
+        self._repeat("draw_path", gc, *shape, **options)
 
     def draw_markers(self, gc: GraphicsContextBase, *shape: Any, **options: Any) -> None:
         self._agg["draw_markers"](gc, *shape, **options)
-        if not self.is_mixed:
-            self._svg.draw_markers(self._in_pixels(gc), *shape, **options)
+        self._repeat("draw_markers", gc, *shape, **options)
 
     def draw_quad_mesh(self, gc: GraphicsContextBase, *mesh: Any, **options: Any) -> None:
         self._agg["draw_quad_mesh"](gc, *mesh, **options)
-        if not self.is_mixed:
-            self._svg.draw_quad_mesh(self._in_pixels(gc), *mesh, **options)
+        self._repeat("draw_quad_mesh", gc, *mesh, **options)
 
     def draw_path_collection(self, gc: GraphicsContextBase, *parts: Any, **options: Any) -> None:
         self._agg["draw_path_collection"](gc, *parts, **options)
-        if not self.is_mixed:
-            *before, widths, dashes, antialiased, urls, position = parts
-            widths, dashes = np.multiply(widths, self._per_point), map(self._scale_dashes, dashes)
-            scaled: Any = *before, widths, list(dashes), antialiased, urls, position
-            self._svg.draw_path_collection(self._in_pixels(gc), *scaled, **options)
+        *before, widths, dashes, antialiased, urls, position = parts
+        if not self._layer:
+            widths, dashes = np.multiply(widths, self._per_point), [*map(self._stretch, dashes)]
+        parts = *before, widths, dashes, antialiased, urls, position
+        self._repeat("draw_path_collection", gc, *parts, **options)
 
-    def draw_image(self, gc: GraphicsContextBase, *image: Any, **options: Any) -> None:
-        self._agg["draw_image"](gc, *image, **options)
-        if not self.is_mixed:
-            self._svg.draw_image(gc, *image, **options)
+    def draw_image(  # type: ignore[override]
+        self, gc: GraphicsContextBase, x: float, y: float, im: np.ndarray
+    ) -> None:
+        self._agg["draw_image"](gc, x, y, im)
+        if im.size:
+            self._embed(gc, x, y, im)
 
     def draw_text(
         self,
@@ -129,20 +183,27 @@ class _TwinRenderer(RendererAgg):
         larger.set_size(font.get_size() * self._per_point)
         self._svg.draw_text(gc, x, y, s, larger, angle, ismath, mtext)
 
-    def get_text_width_height_descent(
-        self, s: str, prop: FontProperties, ismath: Any
-    ) -> tuple[float, float, float]:
-        return _measure_text(s, prop.copy(), ismath, self.dpi, mpl.rcParams["text.hinting"])
+    def _repeat(self, method: str, gc: GraphicsContextBase, *shape: Any, **options: Any) -> None:
+        if not self._layer:
+            # Places come in pixels already, but widths and dashes come in points.
+            given, gc = gc, self._svg.new_gc()
+            gc.copy_properties(given)
+            gc.set_linewidth(given.get_linewidth() * self._per_point)
+            gc.set_dashes(*self._stretch(given.get_dashes()))
+        getattr(self._layer or self._svg, method)(gc, *shape, **options)
 
-    def _in_pixels(self, gc: GraphicsContextBase) -> GraphicsContextBase:
-        """Places come in pixels already, but widths and dashes come in points."""
-        scaled = self._svg.new_gc()
-        scaled.copy_properties(gc)
-        scaled.set_linewidth(gc.get_linewidth() * self._per_point)
-        scaled.set_dashes(*self._scale_dashes(gc.get_dashes()))
-        return scaled
+    def _embed(self, gc: GraphicsContextBase, x: float, y: float, pixels: np.ndarray) -> None:
+        """An image for the SVG. Its rows and `y` count from the bottom."""
+        # One pixel keeps the place within its clip, until `finish_svg` puts in our own PNG.
+        self._svg.draw_image(gc, x, y, pixels[:1, :1])
+        height, width, _ = pixels.shape
+        png = b64encode(_encode_png(pixels[::-1], self.dpi)).decode()
+        self._images.append(
+            f'<image x="{x:g}" y="{self.height - y - height:g}" width="{width}" '
+            f'height="{height}" xlink:href="data:image/png;base64,{png}"/>'
+        )
 
-    def _scale_dashes(self, dashes: tuple[float, Any]) -> tuple[float, Any]:
+    def _stretch(self, dashes: tuple[float, Any]) -> tuple[float, Any]:
         offset, lengths = dashes
         if lengths is None:
             return dashes

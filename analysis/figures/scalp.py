@@ -88,7 +88,13 @@ def draw_scalp_map_grid(
         mosaic[bottom : bottom + _PIXELS, left : left + _PIXELS] = tile
     extent = (0, mosaic.shape[1] * pixel, 0, mosaic.shape[0] * pixel)
     image = axes.imshow(
-        mosaic, origin="lower", extent=extent, cmap=DIVERGING, vmin=-1, vmax=1, interpolation="none"
+        mosaic,
+        origin="lower",
+        extent=extent,
+        cmap=DIVERGING,
+        vmin=-1,
+        vmax=1,
+        interpolation="nearest",
     )
     centres = (corners + _PIXELS / 2) * pixel
     discs = [Path.circle(tuple(centre), cap.radius) for centre in centres]

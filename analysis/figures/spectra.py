@@ -62,11 +62,13 @@ def plot_spectra(
     add_note(figure, note)
     panels = figure.subplots(1, 2 if contrasts else 1, squeeze=False)[0]
     _draw_curves(panels[0], frequencies, conditions, first_colour=0)
-    panels[0].set(ylabel="Power (dB re 1 µV²/Hz)", title="Mean of each condition")
+    panels[0].set_ylabel("Power (dB re 1 µV²/Hz)")
+    panels[0].set_title("Mean of each condition", y=1)
     if contrasts:
         panels[1].axhline(0, color=MUTED, lw=0.8)
         _draw_curves(panels[1], frequencies, contrasts, first_colour=len(conditions))
-        panels[1].set(ylabel="Difference (dB)", title="Paired difference, pointwise 95% interval")
+        panels[1].set_ylabel("Difference (dB)")
+        panels[1].set_title("Paired difference, pointwise 95% interval", y=1)
     figure.suptitle(title)
     return figure
 

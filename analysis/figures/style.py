@@ -37,9 +37,13 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+def use_style() -> None:
+    mpl.rcParams.update(_STYLE)
+
+
 def new_figure(width: float, height: float, *, layout: str | None = "constrained") -> Figure:
     """A figure of this size in inches, outside pyplot. `layout=None` draws much faster."""
-    mpl.rcParams.update(_STYLE)
+    use_style()
     return Figure(figsize=(width, height), layout=layout)  # type: ignore[arg-type]
 
 

@@ -113,13 +113,10 @@ def read_result_table(
         na_values={name: [""] for name, kind in columns if kind != "text"},
         skip_blank_lines=False,
     )
-    return table.astype(
-        {
-            name: _WITHOUT_GAPS[kind]
-            for name, kind in columns
-            if kind in _WITHOUT_GAPS and table[name].notna().all()
-        }
-    )
+    for name, kind in columns:
+        if kind in _WITHOUT_GAPS and not table[name].hasnans:
+            table[name] = table[name].astype(_WITHOUT_GAPS[kind])
+    return table
 
 
 def export_table(table: pd.DataFrame) -> bytes:

@@ -72,18 +72,19 @@ def _analyze(
     folder: Path, printer: WarningPrinter, **arguments: Any
 ) -> tuple["LocalRun", dict[str, Any]]:
     """Run the recipe and show its warnings. Also returns all that a rerun would say, as JSON."""
-    from analysis.machine import count_cores
+    from analysis.machine import count_cores, kept_for_good
     from analysis.pipeline.execution import Executor
 
     with contextlib.closing(Executor(reuse_children=True)) as executor:
         if (arguments["jobs"] or count_cores()) > 1:
             # Its imports take as long as ours, and another core is idle.
             executor.start()
-        from analysis.pipeline.local import analyze_folder
-        from analysis.pipeline.local.cache import StepCache
-        from analysis.pipeline.notices import Notice
-        from analysis.pipeline.reporting.findings import read_findings
-        from analysis.pipeline.reporting.ranking import rank_warnings
+        with kept_for_good():
+            from analysis.pipeline.local import analyze_folder
+            from analysis.pipeline.local.cache import StepCache
+            from analysis.pipeline.notices import Notice
+            from analysis.pipeline.reporting.findings import read_findings
+            from analysis.pipeline.reporting.ranking import rank_warnings
 
         early: list[dict[str, Any]] = []
 

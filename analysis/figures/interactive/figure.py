@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.legend import Legend
@@ -20,6 +19,7 @@ from matplotlib.ticker import FixedLocator, LogFormatter, ScalarFormatter
 from analysis.figures.interactive.overlay import Overlay
 from analysis.figures.interactive.traces import Tracer
 from analysis.figures.interactive.values import Json, UnconvertibleError, spell_colour, spell_text
+from analysis.figures.saving import MeasuringRenderer
 
 # Beyond these a browser is slow or the file is large, and the picture serves better.
 _MOST_AXES = 40
@@ -56,7 +56,7 @@ def convert_figure(figure: Figure) -> str:
 class _Converter:
     def __init__(self, figure: Figure) -> None:
         self.scale = figure.dpi / 72
-        self.overlay = Overlay(figure.bbox, self.scale, RendererAgg(1, 1, figure.dpi))
+        self.overlay = Overlay(figure.bbox, self.scale, MeasuringRenderer(1, 1, figure.dpi))
         self.traces: list[Json] = []
         self.converted: dict[Axes, str] = {}
         self.layout: Json = {

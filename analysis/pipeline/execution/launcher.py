@@ -26,6 +26,7 @@ from typing import NoReturn
 from analysis.errors import InputError
 from analysis.figures.saving import draw_figure
 from analysis.figures.style import new_figure
+from analysis.machine import kept_for_good
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.execution.executor import Job, StepError
 from analysis.pipeline.registry import all_stages
@@ -57,6 +58,7 @@ def serve(control: socket.socket) -> None:
         os.close(descriptors[0])
 
 
+@kept_for_good()
 def _warm_up() -> None:
     all_stages()
     _versions()
@@ -69,8 +71,6 @@ def _warm_up() -> None:
     figure = new_figure(1, 1)
     figure.add_subplot().set_title("µ")
     draw_figure(figure)
-    # The collector would otherwise touch, and so copy, every page in every child.
-    gc.freeze()
 
 
 @functools.cache

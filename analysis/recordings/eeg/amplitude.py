@@ -26,6 +26,8 @@ _TOO_SMALL_UV, _TOO_LARGE_UV = 0.2, 5000.0
 # Counts of 0.1 µV stay within the usual range, but are whole numbers and larger than most EEG.
 _LIKE_COUNTS_UV = 50.0
 _WINDOWS = 120
+# So many values are read at once in less time than the windows are one by one.
+_MOST_READ_WHOLE = 2**21
 
 
 @dataclass(frozen=True)
@@ -133,9 +135,12 @@ def _measure(signals: Signals, channels: list[int]) -> np.ndarray:
     """Channels' RMS in windows spread over the recording, as windows × channels."""
     length = min(signals.n_samples, max(round(signals.sfreq), 8))
     count = min(_WINDOWS, signals.n_samples // length)
+    is_short = signals.n_samples * len(signals.units) <= _MOST_READ_WHOLE
+    whole = signals.read(0, signals.n_samples) if is_short else None
     rows = []
     for start in np.linspace(0, signals.n_samples - length, count).astype(int):
-        window = signals.read(start, start + length)[channels]
+        stop = start + length
+        window = (signals.read(start, stop) if whole is None else whole[:, start:stop])[channels]
         window = np.where(np.isfinite(window).all(axis=1, keepdims=True), window, 0)
         rms = detrend(window, type="linear" if length > 2 else "constant").std(axis=1)
         rows.append(np.where(np.ptp(window, axis=1) > 0, rms, 0))

@@ -8,6 +8,7 @@ import pytest
 from analysis.decomposition import LABELS
 from analysis.figures.brain import draw_dipoles
 from analysis.figures.components import plot_component_maps, plot_component_sheets
+from analysis.figures.saving import draw_figure
 from analysis.figures.scalp import draw_scalp_map
 from analysis.figures.style import new_figure
 
@@ -85,16 +86,12 @@ def test_a_redrawn_sheet_keeps_nothing_of_the_one_before(positions, components):
     excerpts = {"times_s": np.arange(500) / 100, "activity_uv": rng.normal(size=(2, 500))}
 
     def render(rows):
-        pictures = []
-        for _, figure in plot_component_sheets(rows, features, excerpts):
-            figure.canvas.draw()
-            pictures.append(np.array(figure.canvas.buffer_rgba()))
-        return pictures
+        sheets = plot_component_sheets(rows, features, excerpts)
+        return [draw_figure(figure).png for _, figure in sheets]
 
     first, second = render(components)
     (alone,) = render(components[1:])
-    np.testing.assert_array_equal(second, alone)
-    assert (first != second).any()
+    assert first != second == alone
 
 
 def test_the_overview_puts_each_label_above_its_own_map(positions, components):

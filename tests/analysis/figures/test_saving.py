@@ -1,5 +1,6 @@
 """Our one drawing against Matplotlib's own two."""
 
+import base64
 import io
 import re
 from xml.etree import ElementTree
@@ -9,7 +10,7 @@ import pytest
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from analysis.figures.saving import draw_figure, draw_svg
+from analysis.figures.saving import SeriesFigure, draw_figure, draw_svg
 from analysis.figures.style import new_figure
 
 _SVG = "{http://www.w3.org/2000/svg}"
@@ -23,6 +24,7 @@ def make_figure(*, lettered=True):
     axes.scatter([1, 2], [2, 1], c=[0, 1], linewidths=[1, 3], edgecolors="k")
     axes.vlines([1.5], 0, 1, linestyles=":")
     axes.pcolormesh([1, 1.2, 1.4], [0, 1], [[0, 1]])
+    axes.scatter([0.5, 1.8], [1.2, 1.8], s=[5, 9], rasterized=True)
     if lettered:
         axes.set(title="Ågypj  Ñ_(µV²)\n  two lines ", ylabel="Jump (°)")
         axes.text(1, 1.5, "slanted", rotation=30, color="red")
@@ -69,8 +71,41 @@ def test_the_svg_has_matplotlibs_texts_shapes_and_sizes():
     assert measure(draw_figure(figure).svg) == measure(draw_svg(figure))
 
 
-def test_what_an_svg_holds_in_another_way_is_left_to_matplotlib():
-    rasterized, with_cells = make_figure(), make_figure()
-    rasterized.axes[0].lines[0].set_rasterized(True)
-    with_cells.axes[0].images[0].set_interpolation("none")
-    assert draw_figure(rasterized).svg is draw_figure(with_cells).svg is None
+def test_an_svg_that_holds_an_images_own_cells_is_left_to_matplotlib():
+    figure = make_figure()
+    figure.axes[0].images[0].set_interpolation("none")
+    assert draw_figure(figure).svg is None
+
+
+def test_each_of_a_series_is_what_a_figure_of_its_own_would_be():
+    def draw(figure):
+        axes = figure.add_subplot()
+        axes.plot([0, 1], [0, 0], "s")
+        return axes, *axes.plot([0, 1], [5, 9], "s-", zorder=9)
+
+    alone, series = new_figure(3, 2, layout=None), SeriesFigure((3, 2))
+    (own_axes, own_line), (axes, line) = draw(alone), draw(series)
+    series.changing = axes.yaxis, line
+    draw_figure(series)
+    for changed, plotted in (own_axes, own_line), (axes, line):
+        plotted.set_ydata([2, 1])
+        changed.set_ylim(top=9, bottom=-0.45)
+    ours, expected = draw_figure(series), draw_figure(alone)
+    assert ours.png == expected.png
+    assert measure(ours.svg)[:4] == measure(expected.svg)[:4]
+    ids = re.findall(rb' id="(\w+)"', ours.svg)
+    assert len(ids) == len(set(ids))
+    assert set(re.findall(rb'(?:href="|url\()#(\w+)', ours.svg)) <= set(ids)
+
+
+@pytest.mark.parametrize("plot", ["imshow", "pcolormesh"])
+def test_pixels_lie_in_the_svg_where_they_do_in_the_png(plot):
+    figure = new_figure(2, 2, layout=None)
+    axes = figure.add_axes((0.1, 0.5, 0.4, 0.4), frameon=False, xticks=[], yticks=[])
+    getattr(axes, plot)([[0, 1], [2, 3]], rasterized=plot == "pcolormesh")
+    drawing = draw_figure(figure)
+    (image,) = ElementTree.fromstring(drawing.svg).iter(f"{_SVG}image")
+    x, y, width, height = (int(image.get(name)) for name in ("x", "y", "width", "height"))
+    held = base64.b64decode(image.get("{http://www.w3.org/1999/xlink}href").partition(",")[2])
+    shown = Image.open(io.BytesIO(drawing.png)).crop((x, y, x + width, y + height))
+    np.testing.assert_array_equal(Image.open(io.BytesIO(held)).convert("RGB"), shown)
