@@ -1,7 +1,7 @@
-"""The phrases that messages share."""
+"""The phrases that messages and file names share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 _LONGEST_NAME = 100
@@ -27,3 +27,8 @@ def list_names(names: Iterable[object], *, most: int = 12) -> str:
 def fits_pattern(text: str, pattern: str) -> bool:
     """Only * is a wildcard: a condition's name may hold brackets."""
     return fnmatchcase(text, pattern.replace("[", "[[]").replace("?", "[?]"))
+
+
+def join_entities(entities: Mapping[str, str]) -> str:
+    """As in the name of a BIDS file, `ses-a_task-walk`. Empty ones are left out."""
+    return "_".join(f"{key}-{value}" for key, value in entities.items() if value)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from analysis.wording import join_entities
+
 
 class Scope(StrEnum):
     RECORDING = "recording"
@@ -32,8 +34,7 @@ class RecordingId:
     @property
     def name(self) -> str:
         """Unique within the participant, as in `ses-a_task-walk`."""
-        entities = {"ses": self.session, "task": self.task, "run": self.run}
-        return "_".join(f"{key}-{value}" for key, value in entities.items() if value) or "eeg"
+        return join_entities({"ses": self.session, "task": self.task, "run": self.run}) or "eeg"
 
     @property
     def label(self) -> str:

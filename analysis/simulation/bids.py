@@ -12,6 +12,7 @@ import pandas as pd
 from pybv import write_brainvision
 
 from analysis.simulation.streams import ExtraChannel, EyeStream, MotionStream
+from analysis.wording import join_entities
 
 _ACQUIRED = datetime.datetime(2000, 1, 1, 12)
 _MOTION_TYPES = {"pos": "POS", "quat": "ORNT", "acc": "ACCEL", "gyro": "GYRO"}
@@ -62,10 +63,6 @@ def write_bids(
         starts_s[f"motion/{join_entities(own)}_motion.tsv"] = stream.start_s
     scans = home / f"{join_entities(visit)}_scans.tsv"
     _add_scans(scans, {f"eeg/{stem}_eeg.vhdr": 0.0} | starts_s)
-
-
-def join_entities(entities: Mapping[str, str]) -> str:
-    return "_".join(f"{key}-{value}" for key, value in entities.items() if value)
 
 
 def write_study_files(

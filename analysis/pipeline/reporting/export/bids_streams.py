@@ -13,9 +13,9 @@ from analysis.pipeline.reporting.export.cleaned_study import (
     CleanedRecording,
     File,
     as_label,
-    join_entities,
 )
 from analysis.recordings.streams import Channel, Stream
+from analysis.wording import join_entities
 
 _MOTION_TYPES = {
     "position": "POS",

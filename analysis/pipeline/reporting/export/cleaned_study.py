@@ -20,7 +20,7 @@ from analysis.pipeline.step import StepSpec
 from analysis.pipeline.study import RecordingId, Unit
 from analysis.recordings.events import COLUMNS
 from analysis.recordings.streams import Stream, read_streams
-from analysis.wording import list_names
+from analysis.wording import join_entities, list_names
 
 # A path within the export, and its content.
 File = tuple[str, Iterable[bytes]]
@@ -183,10 +183,6 @@ def find_cleaned(
         )
     notes = _list_lacking([spec for spec, _ in steps], recordings, listed)
     return CleanedStudy(results, provenance, recordings, notes, on_progress)
-
-
-def join_entities(entities: Mapping[str, str]) -> str:
-    return "_".join(f"{key}-{value}" for key, value in entities.items() if value)
 
 
 def as_label(text: str) -> str:
