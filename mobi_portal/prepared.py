@@ -10,6 +10,8 @@ from django.db import connection
 from django.db.models import QuerySet
 from django.db.models.expressions import RawSQL
 
+# As `sql`, for an argument that is a list of ids.
+ID_LIST = "SELECT unnest(%s::uuid[])"
 _ARGUMENT = object()
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import Avg, Count, F, Q, Sum
 
-from mobi_portal.prepared import prepare
+from mobi_portal.prepared import ID_LIST, prepare
 from mobi_portal.runs.admission import live_workers
 from mobi_portal.runs.models import Run, RunStep, StepState
 
@@ -22,7 +22,7 @@ _fetch_counts = prepare(
             n_failed=Count("id", filter=Q(ended_as=StepState.FAILED)),
         )
     ),
-    sql="SELECT unnest(%s::uuid[])",
+    sql=ID_LIST,
 )
 
 

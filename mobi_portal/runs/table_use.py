@@ -20,7 +20,7 @@ from analysis.recordings import find_participant_column
 from analysis.recordings.tables import column_key
 from analysis.statistics.filters import parse_filter
 from analysis.statistics.tables import without_participants
-from mobi_portal.prepared import prepare
+from mobi_portal.prepared import ID_LIST, prepare
 from mobi_portal.runs.models import Result, Step
 
 # Of all that a group step makes from a table, only these results are the group's. Even a mean is
@@ -38,7 +38,7 @@ _fetch_supplied = prepare(
         .order_by()
         .values_list("id")
     ),
-    sql="SELECT unnest(%s::uuid[])",
+    sql=ID_LIST,
 )
 
 
