@@ -1,12 +1,13 @@
 """Today's speed as a ratio to the release's, in the same run and with the same settings.
 
-    python -m benchmarks.speedups [fit] [participant] [study] [--size 1] [--seed 0]
+    python -m benchmarks.speedups [fit] [real] [participant] [study] [--size 1] [--seed 0]
 
 fit          AMICA on a simulated walk of 96 channels × 600,000 samples
+real         AMICA on the real recordings of fists, for its quality
 participant  `preprocess` with both pipelines on a simulated walk: 128 channels, 60 min, 1000 Hz
 study        `condition-spectra` on the real recordings of eyes-open-closed, and its rerun
 
-All three take about an hour, most of it in the release. The targets hold for the full size.
+All four take about an hour, most of it in the release. The targets hold for the full size.
 """
 
 import argparse
@@ -19,7 +20,10 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
+from analysis.decomposition import fit_dipoles
+from analysis.recordings.electrodes.template import template_positions
 from benchmarks.measuring import SHARED_DATA, report
 from benchmarks.release import TODAY, checked_out_release, run_in
 from benchmarks.walking_eeg import write_walk
@@ -27,6 +31,9 @@ from benchmarks.walking_eeg import write_walk
 _WORK = Path(__file__).with_name("probes") / "timed_work.py"
 # A planted source counts as found if a component's map correlates this well with its own.
 _FOUND = 0.95
+_SAME = 0.99
+# The most residual variance of a dipolar map.
+_DIPOLAR = 0.15
 
 
 def compare_fit(release: Path, scratch: Path, size: float, seed: int) -> None:
@@ -58,7 +65,45 @@ def compare_maps(planted: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
     counts = f"{found.sum()} by the release, and {np.sum(by_new.max(axis=1) > _FOUND)} today"
     print(f"  Of {len(planted)} planted dipoles, found: {counts}")
     lowest = _correlate(old[by_old.argmax(axis=1)[found]], new).max(axis=1).min()
-    report(f"the release's maps return at r ≥ {lowest:.4f}", "0.99", lowest >= 0.99)
+    report(f"the release's maps return at r ≥ {lowest:.4f}", f"{_SAME}", lowest >= _SAME)
+
+
+def compare_real_fits(release: Path, scratch: Path, size: float, seed: int) -> None:
+    """These recordings are too short for subsamples, so they are also fitted as if they were long.
+
+    The release with another seed shows how far two fits of real EEG differ in any case.
+    """
+    fits = {
+        "today": (TODAY, "fit", seed),
+        "as if long": (TODAY, "fit_as_if_long", seed),
+        "another seed": (release, "fit", seed + 1),
+    }
+    file, rows = scratch / "fists.npy", []
+    for person in range(1, max(round(12 * size), 2) + 1):
+        with mne.use_log_level("error"):
+            runs = sorted((SHARED_DATA / "fists").glob(f"S{person:03}R*.edf"))
+            raw = mne.concatenate_raws([mne.io.read_raw_edf(run, preload=True) for run in runs])
+            mne.datasets.eegbci.standardize(raw)
+            np.save(file, raw.filter(1, None).get_data(units="uV").astype(np.float32))
+        old = _run(release, "fit", file, seed)
+        maps, template = np.array(old["maps"]), template_positions()
+        dipoles = fit_dipoles(maps, np.array([template[name] for name in raw.ch_names]))
+        dipolar = maps[dipoles["residual_variance"] < _DIPOLAR]
+        for name, (tree, work, own_seed) in fits.items():
+            new = _run(tree, work, file, own_seed)
+            returned = _correlate(dipolar, np.array(new["maps"])).max(axis=1) >= _SAME
+            lead = new["log_likelihood"] - old["log_likelihood"]
+            rows.append((name, lead, returned.sum(), len(returned)))
+    print("AMICA on each person of fists, against the release with the same seed")
+    table = pd.DataFrame(rows, columns=["fit", "lead", "returned", "dipolar"])
+    for name, own in table.groupby("fit", sort=False):
+        leads = ", ".join(f"{lead:+.1e}" for lead in own["lead"].quantile([0, 0.5, 1]))
+        print(
+            f"  {name:14}lowest, median and highest lead in log-likelihood {leads}; "
+            f"{own['returned'].sum()} of {own['dipolar'].sum()} dipolar maps return at r ≥ {_SAME}"
+        )
+    lowest = table.query("fit == 'today'")["lead"].min()
+    report(f"log-likelihood {lowest:+.1e} at worst", "at least -2e-4", lowest >= -2e-4)
 
 
 def compare_participant(release: Path, scratch: Path, size: float, seed: int) -> None:
@@ -103,8 +148,11 @@ def _time_analyze(tree: Path, study: Path, place: Path) -> float:
 
 
 def _run_both(release: Path, *arguments: object) -> tuple[dict[str, Any], dict[str, Any]]:
-    old, new = (run_in(tree, _WORK, *arguments).splitlines()[-1] for tree in (release, TODAY))
-    return json.loads(old), json.loads(new)
+    return _run(release, *arguments), _run(TODAY, *arguments)
+
+
+def _run(tree: Path, *arguments: object) -> dict[str, Any]:
+    return json.loads(run_in(tree, _WORK, *arguments).splitlines()[-1])
 
 
 def _report_ratio(
@@ -120,7 +168,12 @@ def _correlate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def main() -> None:
-    parts = {"fit": compare_fit, "participant": compare_participant, "study": compare_study}
+    parts = {
+        "fit": compare_fit,
+        "real": compare_real_fits,
+        "participant": compare_participant,
+        "study": compare_study,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

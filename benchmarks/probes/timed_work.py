@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -18,6 +19,12 @@ from analysis.decomposition import fit_amica
 from analysis.machine import count_cores
 from analysis.pipeline.local import analyze_folder
 from benchmarks.measuring import MeasuringExecutor, watch_children
+
+
+def fit_as_if_long(file: str, seed: str) -> dict[str, Any]:
+    """Today's code only."""
+    with mock.patch("analysis.decomposition.amica.subsamples._FEWEST_IN_ALL", 0):
+        return fit(file, seed)
 
 
 def fit(file: str, seed: str) -> dict[str, Any]:
@@ -57,5 +64,7 @@ def analyze(study: str, recipe: str, **options: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    work: Any = {"fit": fit, "preprocess": preprocess}[sys.argv[1]]
+    work: Any = {"fit": fit, "fit_as_if_long": fit_as_if_long, "preprocess": preprocess}[
+        sys.argv[1]
+    ]
     print(json.dumps(work(*sys.argv[2:])))

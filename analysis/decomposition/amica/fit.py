@@ -45,7 +45,7 @@ _PROGRESS_INTERVAL = 10
 _LEAST_ITER_FOR_SUBSAMPLES = 200
 _MOST_ITER_PER_SUBSAMPLE = 500
 # Part of a checkpoint's fingerprint. Raise it when a saved state would go on differently.
-_SCHEDULE_VERSION = 3
+_SCHEDULE_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -127,10 +127,11 @@ def describe_subsamples(strides: Sequence[Sequence[int]]) -> str:
     )
     return (
         f"The fit began on a random subsample ({starts}), joined by the loudest "
-        "samples at their true weight. After each subsample, each component's density was fitted "
-        "again from several starts, and pairs of components were unmixed anew where that raised "
-        "the likelihood. Such a fit then went on with all samples, and also stopped "
-        f"{accelerated.WARM_STOPPING_RULE}."
+        "samples at their true weight. After each subsample, the nearly Gaussian components were "
+        "searched for further sources by their lagged covariances and by FastICA, each component's "
+        "density was fitted again from several starts, and pairs of components were unmixed anew "
+        "where that raised the likelihood. Such a fit then went on with all samples, and also "
+        f"stopped {accelerated.WARM_STOPPING_RULE}."
     )
 
 
@@ -272,7 +273,7 @@ def _accelerate(
             search.advance(estimate_expectation(strata, *model, mapper=mapper))
             state.strides.append(search.stride)
             yield (count := count + 1)
-        model = refit(strata, search.unmixing, search.coordinates)
+        model = refit(strata, blocks, search.unmixing, search.coordinates)
         state.search = search = AcceleratedSearch.start_warm(*model, stride=finer)
 
 

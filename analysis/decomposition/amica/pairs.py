@@ -9,11 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.decomposition.amica.entropy import compute_entropies, standardize
+
 _ANGLES = np.linspace(0, np.pi, 48, endpoint=False)
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-# Bins are even in asinh(y / _CORE), with y in SD: narrow in the peak, and reaching any outlier.
-_CORE, _REACH, _N_BINS = 0.02, 10.0, 160
-_LOG_WIDTHS = np.log(np.diff(np.sinh(np.linspace(-_REACH, _REACH, _N_BINS + 1))))
 # In nats per sample: several times the error of an entropy from 10,000 samples.
 _LEAST_GAIN = 0.02
 
@@ -25,12 +24,11 @@ def find_mixed_pairs(
 
     `weights` has one value for each sample, and a sum of 1. No source is in two pairs.
     """
-    centred = sources - (sources @ weights)[:, None]
-    standard = centred / (sd := np.sqrt(centred**2 @ weights))[:, None]
+    standard, sd = standardize(sources, weights)
     for pair in _match_dependent(standard, weights):
         variances, axes = np.linalg.eigh(standard[pair] * weights @ standard[pair].T)
         turns = np.vstack([np.eye(2), _DIRECTIONS @ (axes / np.sqrt(variances.clip(1e-12))).T])
-        entropies = _compute_entropies(turns @ standard[pair], weights)
+        entropies = compute_entropies(turns @ standard[pair], weights)
         determinants = np.outer(turns[:, 0], turns[:, 1]) - np.outer(turns[:, 1], turns[:, 0])
         # The mutual information of each two directions, but for a constant.
         shared = entropies[:, None] + entropies - np.log(np.abs(determinants) + 1e-12)
@@ -47,10 +45,3 @@ def _match_dependent(standard: np.ndarray, weights: np.ndarray) -> Iterator[list
         pair = [int(row) for row in np.unravel_index(dependence.argmax(), dependence.shape)]
         dependence[pair] = dependence[:, pair] = 0
         yield pair
-
-
-def _compute_entropies(signals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    positions = (np.arcsinh(signals.astype(np.float32) / _CORE) + _REACH) * (_N_BINS / 2 / _REACH)
-    bins = positions.clip(0, _N_BINS - 1).astype(np.intp)
-    mass = np.array([np.bincount(row, weights, _N_BINS) for row in bins])
-    return np.sum(mass * (_LOG_WIDTHS - np.log(mass + 1e-300)), axis=1)

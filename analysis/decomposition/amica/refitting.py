@@ -18,6 +18,7 @@ from analysis.decomposition.amica.densities import (
     compute_log_peaks,
     rescale_densities,
 )
+from analysis.decomposition.amica.hidden import uncover_sources
 from analysis.decomposition.amica.pairs import find_mixed_pairs
 from analysis.decomposition.amica.subsamples import Stratum
 
@@ -40,13 +41,20 @@ _STARTS = np.array(
 
 
 def refit(
-    strata: Sequence[Stratum], unmixing: np.ndarray, coordinates: np.ndarray
+    strata: Sequence[Stratum],
+    blocks: Sequence[np.ndarray],
+    unmixing: np.ndarray,
+    coordinates: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The model with its best densities, and with mixed pairs parted where that is more likely."""
-    rounded = unmixing.astype(np.float32)
-    sources = np.hstack([rounded @ block for stratum in strata for block in stratum.blocks])
+    """The model with hidden sources uncovered, mixed pairs parted, and its best densities.
+
+    `strata` are a subsample of `blocks`.
+    """
+    samples = np.hstack([block for stratum in strata for block in stratum.blocks])
     sizes = [sum(block.shape[1] for block in stratum.blocks) for stratum in strata]
     weights = np.repeat([s.share / size for s, size in zip(strata, sizes, strict=True)], sizes)
+    unmixing = uncover_sources(unmixing, blocks, samples, weights)
+    sources = unmixing.astype(np.float32) @ samples
     few = np.linspace(0, len(weights) - 1, _SAMPLES_FOR_PAIRS).astype(int)
     pairs = list(find_mixed_pairs(sources[:, few], weights[few] / weights[few].sum()))
 

@@ -16,10 +16,9 @@ from analysis.decomposition.amica.expectation import (
 _STRIDES = (16, 4)
 # A shorter fit gains little time, and so keeps to all its samples.
 _FEWEST_IN_ALL = 100_000
-# On fewer, a fit describes the noise of its subsample. With 4 for each weight, weak sources stayed
-# hidden among the nearly Gaussian ones, also after the fit had gone on with all samples.
+# On fewer, a fit describes the noise of its subsample.
 _FEWEST_SAMPLES = 12_000
-_FEWEST_PER_WEIGHT = 8
+_FEWEST_PER_WEIGHT = 3
 # The loudest samples add this share to a subsample.
 _LOUD_SHARE = 0.125
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from analysis.decomposition.amica import fit_amica, scoring, subsamples
 from analysis.decomposition.amica.densities import draw_initial_densities
 from analysis.decomposition.amica.expectation import compute_expectation
 from analysis.decomposition.amica.fit import describe_subsamples
+from analysis.decomposition.amica.hidden import uncover_sources
 from analysis.decomposition.amica.refitting import refit
 from tests.analysis.decomposition.test_amica import (
     KilledError,
@@ -57,8 +59,9 @@ def test_a_long_fit_is_as_good_in_fewer_passes(monkeypatch, source):
         (19, 60_000, []),
         (32, 150_000, [4]),
         (48, 300_000, [16, 4]),
-        (127, 900_000, [4]),
-        (127, 450_000, []),
+        (127, 900_000, [16, 4]),
+        (127, 450_000, [4]),
+        (127, 150_000, []),
     ],
 )
 def test_a_subsample_needs_enough_samples_for_the_components(n_sources, n_samples, strides):
@@ -86,11 +89,41 @@ def test_refitting_parts_a_mixed_pair_and_finds_its_densities():
     sources = rng.choice([-1, 1], (3, 20_000)) + rng.normal(0, 0.2, (3, 20_000))
     blocks, mixed = as_blocks(sources), np.array([[0.7, 0, 0.7], [0, 1, 0], [0.7, 0, -0.7]])
     start = scoring.to_coordinates(draw_initial_densities(3, rng))
-    unmixing, coordinates = refit([subsamples.Stratum(blocks, 1)], mixed, start)
+    unmixing, coordinates = refit([subsamples.Stratum(blocks, 1)], blocks, mixed, start)
     assert (np.abs(unmixing).max(axis=1) > 0.99 * np.linalg.norm(unmixing, axis=1)).all()
     found = compute_expectation(blocks, unmixing, scoring.to_densities(coordinates))
     truth = -np.log(2) - np.log(0.2 * np.sqrt(2 * np.pi * np.e))
     assert found.log_likelihood == pytest.approx(truth, abs=0.03)
+
+
+def hide_among_gaussians(source):
+    """Sphered sources, the first of them `source`, and an unmixing matrix that spreads it."""
+    sources = np.random.default_rng(0).normal(size=(30, len(source)))
+    sources[0] = stats.zscore(source)
+    unmixing = stats.ortho_group.rvs(30, random_state=0) * np.linspace(0.5, 2, 30)[:, None]
+    samples = sources[:, ::4].astype(np.float32)
+    return unmixing, as_blocks(sources), samples, np.full(len(samples.T), 1 / len(samples.T))
+
+
+@pytest.mark.parametrize("kind", ["a bounce in half of the time", "a hum without a rhythm"])
+def test_a_source_that_is_spread_over_gaussian_ones_is_uncovered(kind):
+    rng, time = np.random.default_rng(1), np.arange(80_000)
+    if kind == "a bounce in half of the time":
+        source = np.sin(time / 22) * (time % 20_000 < 10_000) + rng.normal(0, 0.05, len(time))
+        assert abs(stats.kurtosis(source)) < 0.05
+    else:
+        source = rng.permutation(np.sin(time)) + rng.normal(0, 0.3, len(time))
+    unmixing, *data = hide_among_gaussians(source)
+    found = uncover_sources(unmixing, *data)
+    sd = np.linalg.norm(unmixing, axis=1)
+    assert np.abs(unmixing[:, 0] / sd).max() < 0.6
+    assert np.abs(found[:, 0] / sd).max() > 0.98
+    np.testing.assert_allclose(found @ found.T, np.diag(sd**2), atol=1e-4)
+
+
+def test_gaussian_sources_are_left_as_they_are():
+    unmixing, *data = hide_among_gaussians(np.random.default_rng(1).normal(size=80_000))
+    np.testing.assert_allclose(uncover_sources(unmixing, *data), unmixing)
 
 
 def test_kills_at_every_level_and_the_thread_count_change_no_bit(tmp_path, monkeypatch):
