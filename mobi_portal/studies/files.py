@@ -109,6 +109,7 @@ def add_files(caller: Caller, study: Study, files: Sequence[StudyFile]) -> None:
         if old:
             study.files.filter(id=old.id).update(is_current=False)
             file.is_confirmed, file.pattern, replaced = old.is_confirmed, old.pattern, True
+            file.set_aside = old.set_aside
         file.save()
         study.tables.filter(file=old).update(file=file)
         _audit(caller, "file.upload", file)

@@ -109,14 +109,26 @@ def list_unused_files(study: Study) -> list[str]:
 
 
 def _replace_recordings(study: Study, layout: StudyLayout) -> None:
-    """A file that is given other entities keeps its id and its overrides."""
+    """A file that is given other entities keeps its id and its overrides.
+
+    One that is left out keeps its overrides and placement until it is a recording again.
+    """
     own = study.recordings.filter(lab=layout.lab)
     before = {recording.main_file: recording for recording in own}
+    files = study.files.filter(lab=layout.lab, is_current=True)
+    set_aside = dict(files.filter(set_aside__isnull=False).values_list("path", "set_aside"))
     # Deleting all first lets two recordings swap their entities.
     own.delete()
     for recording in layout.recordings:
-        if old := before.get(recording.main_file):
+        if old := before.pop(recording.main_file, None):
             recording.id, recording.overrides = old.id, old.overrides
             recording.placement, recording.import_key = old.placement, old.import_key
             recording.import_state, recording.import_report = old.import_state, old.import_report
+        elif kept := set_aside.get(recording.main_file):
+            recording.overrides, recording.placement = kept["overrides"], kept["placement"]
+            files.filter(path=recording.main_file).update(set_aside=None)
     Recording.objects.bulk_create(layout.recordings)
+    for path, old in before.items():
+        if old.overrides or old.placement:
+            kept = {"overrides": old.overrides, "placement": old.placement}
+            files.filter(path=path).update(set_aside=kept)

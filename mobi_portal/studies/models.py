@@ -69,6 +69,8 @@ class StudyFile(Record):
     is_confirmed = models.BooleanField(default=False)
     # The pattern by which its name was read then.
     pattern = models.TextField(blank=True)
+    # What was set on its recording, for as long as the layout makes no recording of it.
+    set_aside = DocumentField(null=True)
 
     class Meta:
         ordering = ["path", "id"]

@@ -114,6 +114,27 @@ def test_a_number_before_the_label_in_file_names_makes_no_spelling_of_it(lab):
     assert lab.read("moods.csv") == b"subject,mood\n11,y\n"
 
 
+def test_a_mistyped_pattern_loses_no_overrides_and_a_withdrawal_erases_them(lab):
+    def confirm(pattern):
+        lab.api.post(f"studies/{lab.study.id}/layout", pattern=pattern)
+        return [(row["overrides"], row["placement"]) for row in lab.api.list("recordings")]
+
+    marked = [({"bad_channels": [f"marked-{label}"]}, f"cap{label}") for label in "123"]
+    for row, (overrides, placement) in zip(lab.api.list("recordings"), marked, strict=True):
+        lab.api.patch(f"recordings/{row['id']}", overrides=overrides, placement=placement)
+    assert confirm("Q{participant}_{task}.edf") == confirm("R{participant}_{task}.edf") == []
+    lab.upload("P02_walk.edf", b"a whole copy")
+    assert traces("marked-1")
+    lab.withdraw()
+    assert not traces("marked-1")
+    assert confirm("P{participant}_{task}.edf") == marked[1:]
+
+    # What a person has cleared since does not come back.
+    lab.api.patch(f"recordings/{lab.api.list('recordings')[0]['id']}", overrides={}, placement="")
+    confirm("Q{participant}_{task}.edf")
+    assert confirm("P{participant}_{task}.edf") == [({}, ""), marked[2]]
+
+
 def test_everyone_elses_bytes_stay_as_they_are(lab):
     lines = ["Participant;Größe (cm);Code;Note", "02;1,50;007;NA", '03;;1e3;"=1+1; é"', ""]
     forms = [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\n"), ("cp1252", "\r")]
