@@ -50,9 +50,14 @@ def withdraw(
     with Client() as client:
         identifier = _find_study(list(client.list("studies")), study)
         _show_erasure(client.preview_withdrawal(identifier, participant, **choices))
-        if erase:
-            client.withdraw(identifier, participant, **choices)
+        left = client.withdraw(identifier, participant, **choices) if erase else None
     click.echo("Erased." if erase else "Nothing was erased. Add --erase to erase this for good.")
+    if left:
+        click.echo(
+            f"! These tables may still hold rows of {participant}: {_printable(left)}. To erase "
+            "those, withdraw them again with --column.",
+            err=True,
+        )
 
 
 @click.command(epilog=options.PORTAL_HELP)
@@ -97,8 +102,12 @@ def _show_erasure(erasure: dict[str, Any]) -> None:
         lines.append(f"Run that loses results: {run['title']} ({run['id'][:8]}{published})")
     lines += [f"File that stays, so check it: {path}" for path in erasure["other_files"]]
     for line in lines:
-        # Cells are other people's text, which must not steer the terminal.
-        click.echo("".join(letter if letter.isprintable() else " " for letter in line))
+        click.echo(_printable(line))
+
+
+def _printable(text: str) -> str:
+    """Cells and paths are other people's text, which must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _describe_rows(table: dict[str, Any]) -> list[str]:

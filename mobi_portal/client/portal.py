@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
+from urllib.parse import unquote
 
 from analysis.errors import InputError
 from analysis.pipeline.reporting.out_folder import check_out_folder, write_out_folder
@@ -234,14 +235,19 @@ class Client(Connection):
         *,
         columns: Mapping[str, str | None] | None = None,
         spellings: Mapping[str, str] | None = None,
-    ) -> None:
-        """Erase a participant for good. Give the same arguments as to `preview_withdrawal`."""
-        self.post(
-            f"studies/{study}/withdrawal",
-            participant=participant,
-            columns=dict(columns or {}),
-            spellings=dict(spellings or {}),
-        )
+    ) -> str | None:
+        """Erase a participant for good. Give the same arguments as to `preview_withdrawal`.
+
+        If tables may still hold their rows, it returns a text that names those. They can be more
+        than the preview found, which searches only the beginning of a long table.
+        """
+        body = {
+            "participant": participant,
+            "columns": dict(columns or {}),
+            "spellings": dict(spellings or {}),
+        }
+        answer = self.request("POST", f"studies/{study}/withdrawal", json=body)
+        return unquote(answer.headers.get("Tables-In-Doubt", "")) or None
 
     def download_results(self, run: str, out: str | Path) -> None:
         """Write the run's results folder."""

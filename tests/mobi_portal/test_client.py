@@ -34,8 +34,11 @@ def test_withdraw_shows_the_rows_and_erases_only_when_told(world, mobi):
     command = ("withdraw", "01", "--study", "Walking")
     assert "vp_code has 01" in mobi(*command)
     assert "line 3: 2 | 01 | of-one" in mobi(*command, "--column", "codes.csv", "vp_code")
+    bench.upload(world.people["owner"], world.study, "Größe.csv", b"name,cm\nAda,170\n")
+    assert "may still hold rows of 01: Größe.csv, codes.csv. To" in mobi(*command, "--erase")
     assert traces("of-one")
-    mobi(*command, "--column", "codes.csv", "vp_code", "--erase")
+    said = mobi(*command, "--column", "codes.csv", "vp_code", "--leave", "Größe.csv", "--erase")
+    assert said.endswith("Erased.\n")
     assert [bool(traces(text)) for text in ("of-one", "of-two")] == [False, True]
 
 

@@ -1,10 +1,12 @@
 """Routes for studies, their layout, their shares, and withdrawals."""
 
+import textwrap
 from typing import Any
+from urllib.parse import quote
 
 from django.shortcuts import get_object_or_404
 from django_filters import rest_framework as filters
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -21,6 +23,16 @@ from mobi_portal.studies import access, layout, services, sharing, withdrawal
 from mobi_portal.studies.api.events import StudyEventsSerializer
 from mobi_portal.studies.api.withdrawals import ErasureSerializer, WithdrawalChoice, WithdrawalQuery
 from mobi_portal.studies.models import Share, ShareRole, Study
+
+_IN_DOUBT = OpenApiParameter(
+    "Tables-In-Doubt",
+    location=OpenApiParameter.HEADER,
+    response=[204],
+    description="Percent-encoded text that names the tables which may still hold their rows, if "
+    "any may. A long list is cut short; the audit trail has it whole, as `table.check`.",
+)
+# A proxy refuses an answer whose headers take more than a few kB.
+_MOST_LETTERS_IN_HEADER = 250
 
 
 class ByStudy(filters.FilterSet):
@@ -145,13 +157,14 @@ class Studies(Collection):
         erasure = withdrawal.preview_withdrawal(caller=self.caller, study=study, **who)
         return Response(ErasureSerializer(erasure).data)
 
-    @extend_schema(request=WithdrawalChoice, responses={204: None})
+    @extend_schema(request=WithdrawalChoice, parameters=[_IN_DOUBT], responses={204: None})
     @withdrawal.mapping.post
     def withdraw(self, request: Request, pk: str) -> Response:
         """Erase a participant's files and all that was derived from them. It cannot be undone."""
         study, who = self.get_object(), self.parse(WithdrawalChoice)
-        withdrawal.withdraw_participant(caller=self.caller, study=study, **who)
-        return Response(status=204)
+        left = withdrawal.withdraw_participant(caller=self.caller, study=study, **who)
+        names = textwrap.shorten(", ".join(left), _MOST_LETTERS_IN_HEADER, placeholder=" and more")
+        return Response(status=204, headers={_IN_DOUBT.name: quote(names)} if left else None)
 
 
 class ShareSerializer(Presenter):
