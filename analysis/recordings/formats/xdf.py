@@ -187,8 +187,7 @@ def _read_eeg(
     limits.check_signal_size(
         file.name, n_channels=source.n_channels, n_samples=duration_s * sfreq, sfreq=sfreq
     )
-    missing = np.round((clock.starts_s - clock.starts_s[0]) * sfreq) - clock.firsts
-    grid = clock.firsts + np.maximum.accumulate(missing).astype(np.int64)
+    grid = clock.firsts + clock.count_missing(sfreq).astype(np.int64)
     pieces = np.column_stack([clock.firsts, grid, clock.lengths])
     offsets = np.asarray(source.offsets)[stream.kept]
     units, factors = _find_units(stream, overrides)

@@ -39,6 +39,11 @@ class RegularClock:
     def lengths(self) -> np.ndarray:
         return np.diff(self.firsts, append=self.n_samples)
 
+    def count_missing(self, sfreq: float) -> np.ndarray:
+        """By stretch, all the samples that a grid at this rate lacks before it."""
+        places = np.round((self.starts_s - self.starts_s[0]) * sfreq)
+        return np.maximum.accumulate(places - self.firsts)
+
     def times_s(self) -> np.ndarray:
         origins = np.repeat(self.starts_s - self.firsts / self.sfreq, self.lengths)
         return origins + np.arange(self.n_samples) / self.sfreq

@@ -111,6 +111,12 @@ def test_a_last_row_that_is_cut_is_left_out(tmp_path):
     assert (report.eeg["duration_s"], b.codes(report, "warning")) == (5.996, ["truncated"])
 
 
+def test_a_last_stamp_that_is_cut_does_not_turn_milliseconds_into_seconds(tmp_path):
+    lines = e.openbci_lines(DATA, version=4)
+    (tmp_path / "a.txt").write_text("\n".join(lines)[:-5])
+    assert inspect_recording(tmp_path / "a.txt").eeg["duration_s"] == 6
+
+
 def test_tables_of_eeg_become_recordings_and_other_tables_do_not(tmp_path):
     short = DATA[:, :50]
     files = {

@@ -14,6 +14,7 @@ from analysis.recordings.formats.eeg_tables.samples import (
     make_contents,
     make_sensor,
     read_markers,
+    to_seconds,
 )
 from analysis.recordings.formats.eeg_tables.sheet import Head, Sheet
 from analysis.recordings.formats.xdf_clocks import fit_regular_clock
@@ -62,8 +63,7 @@ def _read_stamps(sheet: Sheet) -> np.ndarray:
     (key,) = sheet.find(_TIME)
     cells = sheet.text(key)
     if cells.dtype.kind in "if" or ":" not in str(cells.iloc[0]):
-        stamps = sheet.numbers([key])[0]
-        return stamps / 1000 if stamps[0] > 1e11 else stamps
+        return to_seconds(sheet.numbers([key])[0])
     texts = cells.astype("str").str.strip().str.replace(",", ".")
     dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
     return (dates - dates.min()).dt.total_seconds().to_numpy(float)
@@ -93,7 +93,6 @@ def _fit_clock(stamps_s: np.ndarray, name: str, problems: Problems) -> tuple[flo
             f"The timestamps of {name} give {sfreq:.5g} Hz, which no Muse has. They were used, but "
             "samples may have been lost unseen, so check any result that needs exact frequencies.",
         )
-    missing = np.round((clock.starts_s - clock.starts_s[0]) * clock.sfreq) - clock.firsts
     lost = np.zeros(len(stamps_s))
-    lost[clock.firsts] = np.diff(np.maximum.accumulate(missing), prepend=0)
+    lost[clock.firsts] = np.diff(clock.count_missing(clock.sfreq), prepend=0)
     return sfreq, lost

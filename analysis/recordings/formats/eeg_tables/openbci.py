@@ -15,6 +15,7 @@ from analysis.recordings.formats.eeg_tables.samples import (
     make_contents,
     make_sensor,
     read_markers,
+    to_seconds,
 )
 from analysis.recordings.formats.eeg_tables.sheet import Head, Sheet
 from analysis.recordings.problems import Problems, RecordingError
@@ -62,7 +63,7 @@ def read(sheet: Sheet, problems: Problems) -> Contents:
         columns += [column for column in inputs if np.nan_to_num(column.values).any()]
 
     counter, *stamps = sheet.numbers(["sampleindex", *sheet.find("timestamp")])
-    stamps_s = stamps[0] / (1000 if stamps[0][-1] > 1e11 else 1) if stamps else counter * np.nan
+    stamps_s = to_seconds(stamps[0]) if stamps else counter * np.nan
     sfreq = _find_rate(sheet, stamps_s, problems)
     lost = count_lost(counter, wraps=True)
     if not eeg[:, 0].any():

@@ -37,6 +37,11 @@ def make_sensor(quantity: str, unit: str, values: np.ndarray) -> list[Column]:
     return make_columns([f"{quantity}_{axis}" for axis in "xyz"], "motion", unit, values[:, latest])
 
 
+def to_seconds(stamps: np.ndarray) -> np.ndarray:
+    """Unix times come in seconds or milliseconds. No one row can tell, as it may be cut off."""
+    return stamps / 1000 if (stamps > 1e11).sum() > (stamps <= 1e11).sum() else stamps
+
+
 def count_lost(counter: np.ndarray, *, wraps: bool) -> np.ndarray:
     """By row, how many samples the device's counter skipped before it. -1 where it started anew."""
     steps = np.diff(counter)
