@@ -24,7 +24,7 @@ from analysis.pipeline.registry import all_stages
 from analysis.pipeline.stage import Outlook
 from analysis.pipeline.step import StepSpec
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording, Unit
-from analysis.wording import suggest
+from analysis.wording import list_names, suggest
 
 IMPORT = "import"
 IMPORT_REPORT = "import_report"
@@ -81,6 +81,7 @@ class Plan:
         exclusions: What the run goes on without.
         notes: Warnings of the imports and about the settings, and the stages that are skipped.
         awaits_imports: Whether the rest can be planned only once every import has ended.
+        stranded: Recordings that go no further, as a step failed on another of their placement.
     """
 
     steps: list[PlannedStep] = field(default_factory=list)
@@ -88,6 +89,7 @@ class Plan:
     exclusions: list[Exclusion] = field(default_factory=list)
     notes: list[Notice] = field(default_factory=list)
     awaits_imports: bool = False
+    stranded: set[RecordingId] = field(default_factory=set)
 
 
 def plan_import(recording: StudyRecording) -> StepSpec:
@@ -299,16 +301,39 @@ def _add_steps(
     imports = {step.spec.unit.recordings[0]: step.spec for step in plan.steps}
     # By result: the steps of its latest maker that have not failed.
     makers: dict[str, Makers] = {}
+    failed_alone: set[RecordingId] = set()
     for entry in entries:
         if entry.stage.name == IMPORT:
             specs = [imports[recording] for recording in everyone]
         else:
             specs = specify_steps(entry, study, units[entry.stage.scope], makers, seed=seed)
             plan.steps += [PlannedStep(entry.name, spec) for spec in specs]
+        if failed_alone and entry.stage.scope is Scope.PARTICIPANT:
+            planned = {spec.unit for spec in specs}
+            dropped = [unit for unit in units[Scope.PARTICIPANT] if unit not in planned]
+            _exclude_stranded(plan, dropped, entry.name, failed_alone)
         for spec in specs:
             if spec.key in failures and spec.unit.scope is not Scope.GROUP:
                 unit, reason = spec.unit, failures[spec.key]
                 plan.exclusions.append(
                     Exclusion(unit.participant, entry.name, unit.scope.value, unit.folder, reason)
                 )
+                failed_alone.update(unit.recordings if unit.scope is Scope.RECORDING else ())
         makers |= dict.fromkeys(entry.makes, Makers([s for s in specs if s.key not in failures]))
+
+
+def _exclude_stranded(
+    plan: Plan, dropped: Sequence[Unit], stage: str, failed: set[RecordingId]
+) -> None:
+    """A failed recording's own exclusion does not say that the others go with it."""
+    for unit in dropped:
+        causes = [recording.label for recording in unit.recordings if recording in failed]
+        if causes and (others := set(unit.recordings) - failed - plan.stranded):
+            plan.stranded |= others
+            reason = (
+                f"A step failed on {list_names(causes)}. This stage takes the participant's "
+                "recordings together, so the others are left out too."
+            )
+            plan.exclusions.append(
+                Exclusion(unit.participant, stage, unit.scope.value, unit.folder, reason)
+            )

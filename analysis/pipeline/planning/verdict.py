@@ -20,7 +20,8 @@ def judge_plan(plan: Plan, failed_keys: Collection[str]) -> Verdict:
     if plan.problems or any(spec.unit.scope is Scope.GROUP for spec in failed):
         return Verdict.FAILED
     analysed = {r for step in plan.steps if step.name != IMPORT for r in step.spec.unit.recordings}
-    if failed and analysed <= {r for spec in failed for r in spec.unit.recordings}:
+    lost = plan.stranded.union(*(spec.unit.recordings for spec in failed))
+    if failed and analysed <= lost:
         return Verdict.FAILED
     left_out = any(exclusion.is_failure for exclusion in plan.exclusions)
     return Verdict.PARTIAL if left_out else Verdict.SUCCEEDED

@@ -118,6 +118,24 @@ def test_the_group_goes_on_without_a_participant_whose_step_failed():
     assert judge_plan(planned, failures) == "partial"
 
 
+def test_recordings_that_go_with_a_failed_one_are_said_to_be_left_out():
+    recipe = parse_recipe({"stages": ["import", "movement", "blocks"]})
+    # The study has no streams or events for the stages to check.
+    unchecked = dict.fromkeys(("skip", "check", "check_recording", "conditions", "caution"))
+    stages = tuple(replace(e, stage=replace(e.stage, **unchecked)) for e in recipe.stages)
+    recipe = replace(recipe, stages=stages)
+    steps = [s.spec for s in plan_recipe(recipe, STUDY).steps if s.name == "movement"]
+    failures = {spec.key: "No stream." for spec in steps if spec.unit.recordings[0].task == "open"}
+    first = dict([next(iter(failures.items()))])
+    planned = plan_recipe(recipe, STUDY, failures=first)
+    assert [(e.kind, e.what) for e in planned.exclusions] == [
+        ("recording", "sub-01/task-open"),
+        ("participant", "sub-01"),
+    ]
+    assert judge_plan(planned, first) == "partial"
+    assert judge_plan(plan_recipe(recipe, STUDY, failures=failures), failures) == "failed"
+
+
 def test_a_run_fails_when_a_group_step_or_everyone_does():
     for keys in (
         [find(plan(), "cluster").key],
