@@ -177,7 +177,7 @@ def fit_amica(
         schedule: "reference" takes the published steps until the gain stays below 1e-9.
             "accelerated" climbs the same likelihood by quasi-Newton steps, and stops when the gain
             is small beside what chance would give at this sample size. From 100,000
-            samples on, it climbs first on one in 16 and on one in 4 of them.
+            samples on, it climbs first on subsamples, such as one in 16 and then one in 4.
         reject_passes: At this many of the iterations 2, 5, 8, …, unlikely samples are dropped for
             good.
         reject_sd: A sample is unlikely if its log-likelihood is more than this many SD below the

@@ -14,7 +14,7 @@ from analysis.decomposition.amica.entropy import compute_negentropies
 
 # In samples. Powers of two suit any rhythm at any sampling rate.
 _LAGS = 2 ** np.arange(8)
-_MOST_BLOCKS = 200
+_MOST_BLOCKS, _ENOUGH_SAMPLES = 200, 50_000
 _FIXED_POINT_STEPS = 6
 # In nats per sample.
 _NEARLY_GAUSSIAN, _LEAST_GAIN = 0.025, 0.002
@@ -32,7 +32,10 @@ def uncover_sources(
     """
     # The data are sphered, so a row's length is its source's SD, and products are correlations.
     sd = np.linalg.norm(unmixing, axis=1, keepdims=True)
-    rows, weights = (unmixing / sd).astype(np.float32), weights.astype(np.float32)
+    rows = (unmixing / sd).astype(np.float32)
+    step = max(len(weights) // _ENOUGH_SAMPLES, 1)
+    samples, weights = samples[:, ::step].copy(), weights[::step].astype(np.float32)
+    weights /= weights.sum()
     own = compute_negentropies(rows @ samples, weights)
     is_flat = own < _NEARLY_GAUSSIAN
     if is_flat.sum() < 2:

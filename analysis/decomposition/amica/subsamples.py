@@ -36,7 +36,10 @@ def choose_strides(n_sources: int, n_samples: int) -> list[int]:
     if n_samples < _FEWEST_IN_ALL:
         return []
     fewest = max(_FEWEST_SAMPLES, _FEWEST_PER_WEIGHT * n_sources**2)
-    return [stride for stride in _STRIDES if n_samples // stride >= fewest]
+    coarsest = n_samples // fewest
+    if coarsest < min(_STRIDES):
+        return [coarsest] if coarsest > 1 else []
+    return [stride for stride in _STRIDES if stride <= coarsest]
 
 
 def draw_subsample(blocks: Sequence[np.ndarray], stride: int, seed: int) -> list[Stratum]:

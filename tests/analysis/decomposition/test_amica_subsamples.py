@@ -22,7 +22,7 @@ LONG = 220_000
 
 def fit_on_all(monkeypatch, data, **options):
     with monkeypatch.context() as patch:
-        patch.setattr(subsamples, "_STRIDES", ())
+        patch.setattr(subsamples, "_FEWEST_IN_ALL", np.inf)
         return fit_amica(data, threads=1, **options)
 
 
@@ -61,7 +61,8 @@ def test_a_long_fit_is_as_good_in_fewer_passes(monkeypatch, source):
         (48, 300_000, [16, 4]),
         (127, 900_000, [16, 4]),
         (127, 450_000, [4]),
-        (127, 150_000, []),
+        (127, 150_000, [3]),
+        (255, 300_000, []),
     ],
 )
 def test_a_subsample_needs_enough_samples_for_the_components(n_sources, n_samples, strides):
