@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,7 +21,7 @@ from analysis.pipeline.planning import (
 from analysis.pipeline.recipe import Recipe
 from analysis.pipeline.results import Input
 from analysis.pipeline.step import Outcome, StepSpec
-from analysis.pipeline.study import Study, StudyRecording
+from analysis.pipeline.study import Scope, Study, StudyRecording
 
 # (steps ended, steps planned, what is running)
 Progress = Callable[[int, int, str], None]
@@ -95,9 +95,7 @@ class LocalRunner:
         """Run every step that can run. Those behind a failure wait for the next plan."""
         for step in plan.steps:
             self._look_up(step)
-        # A step that no other waits for is left for when a core would otherwise be idle.
-        awaited = {key for step in plan.steps for key in step.spec.input_keys}
-        steps = sorted(plan.steps, key=lambda step: step.spec.key not in awaited)
+        steps = _by_urgency(plan.steps)
         while True:
             busy = {step.spec.key for step in self._running.values()}
             ready = {
@@ -165,3 +163,10 @@ class LocalRunner:
     def _check_stopping(self, fraction: float, message: str) -> None:
         if self._stopping.is_set():
             raise CancelledError
+
+
+def _by_urgency(steps: Sequence[PlannedStep]) -> list[PlannedStep]:
+    """The group's steps leave cores idle. People's steps that none waits for are kept for those."""
+    urgent = {key for step in steps for key in step.spec.input_keys}
+    urgent |= {step.spec.key for step in steps if step.spec.unit.scope is Scope.GROUP}
+    return sorted(steps, key=lambda step: step.spec.key not in urgent)
