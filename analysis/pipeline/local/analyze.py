@@ -82,7 +82,7 @@ def analyze_folder(
     pattern: str | None = None,
     overrides: Path | None = None,
     jobs: int | None = None,
-    cache_dir: Path | None = None,
+    cache_dir: str | Path | None = None,
     redo: Collection[str] = (),
     on_progress: Progress | None = None,
     executor: Executor | None = None,
@@ -124,7 +124,7 @@ def analyze_folder(
     if out.resolve() == folder.resolve():
         raise InputError(f"{out} holds the recordings. Give the results a folder of their own.")
     check_out_folder(out)
-    steps = StepCache(cache_dir or default_cache_folder())
+    steps = StepCache(Path(cache_dir or default_cache_folder()))
     with _as_folder(folder, steps) as source, _or_own(executor) as executor:
         study, notes = _read_study(source, pattern, read_overrides(overrides), parsed)
         runner = LocalRunner(
@@ -159,7 +159,7 @@ def plan_folder(
     pattern: str | None = None,
     overrides: Path | None = None,
     jobs: int | None = None,
-    cache_dir: Path | None = None,
+    cache_dir: str | Path | None = None,
     on_progress: Progress | None = None,
     executor: Executor | None = None,
 ) -> LocalPlan:
@@ -184,7 +184,7 @@ def plan_folder(
     """
     parsed, steps = (
         load_recipe(recipe, changes=changes),
-        StepCache(cache_dir or default_cache_folder()),
+        StepCache(Path(cache_dir or default_cache_folder())),
     )
     with _as_folder(Path(folder), steps) as source, _or_own(executor) as executor:
         study, notes = _read_study(source, pattern, read_overrides(overrides), parsed)
