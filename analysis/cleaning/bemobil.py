@@ -4,23 +4,24 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from numpy.polynomial.legendre import legval
 
-from analysis.cleaning.filters import split_rows
-from analysis.cleaning.median_draws import select_lower_median
 from analysis.cleaning.neighbours import N_PREDICTORS, regress_on_neighbours
 from analysis.cleaning.prep import DENSE_CAP, ChannelScores, subtract_robust_average
+from analysis.cleaning.ransac import (
+    N_DRAWS,
+    WINDOW_S,
+    compute_spline,
+    compute_weights,
+    correlate,
+    cut_microvolts,
+    predict,
+)
 
-WINDOW_S = 5.0
 # A channel that stays under half the limit in this many repeats is not tried in the others.
 FIRST_REPEATS = 3
-_N_DRAWS = 50
-_PREDICTED_AT_ONCE = 2**13
 _PREDICTOR_SHARE = 0.25
 _FEWEST_PREDICTORS = 4
 _LOWPASS_HZ, _STOPBAND_HZ = 45.0, 50.0
-# The spherical spline's stiffness, number of terms and regularization, as in EEGLAB and MNE.
-_STIFFNESS, _N_TERMS, _RIDGE = 4, 50, 1e-5
 
 
 @dataclass(frozen=True)
@@ -75,23 +76,21 @@ def score_by_bemobil(
         mne.filter.filter_data(
             data, sfreq, None, _LOWPASS_HZ, h_trans_bandwidth=width, copy=False, verbose="error"
         )
-    length = round(WINDOW_S * sfreq)
-    microvolts = 1e6 * data[:, : data.shape[1] // length * length].astype(np.float32)
-    windows = microvolts.reshape(len(data), -1, length).swapaxes(0, 1)
+    windows = cut_microvolts(data, sfreq)
     n_predictors = max(round(_PREDICTOR_SHARE * len(data)), min_predictors or _FEWEST_PREDICTORS)
     n_predictors = min(n_predictors, len(data) // 2)
     excused = np.zeros(windows.shape[:2], dtype=bool)
     if min_predictors:
         # A spline through few electrodes cannot follow the map of a source under one of them.
         regression = regress_on_neighbours(data, positions)
-        excused = np.array([_correlate(w, regression @ w) for w in windows]) >= limits.correlation
-    spline, rng = _compute_spline(positions), np.random.default_rng(seed)
+        excused = np.array([correlate(w, regression @ w) for w in windows]) >= limits.correlation
+    spline, rng = compute_spline(positions), np.random.default_rng(seed)
     shares = np.full((limits.repeats, len(data)), np.nan)
     rows = np.arange(len(data))
     for repeat in range(limits.repeats):
-        chosen, weights = _draw_weights(spline, n_predictors, rng)
-        weights = np.ascontiguousarray(weights[:, rows])
-        found = np.array([_correlate(w[rows], _predict(w, chosen, weights)) for w in windows])
+        draws = np.array([rng.choice(len(data), n_predictors, False) for _ in range(N_DRAWS)])
+        weights = np.ascontiguousarray(compute_weights(spline, draws)[:, rows])
+        found = np.array([correlate(w[rows], predict(w, draws, weights)) for w in windows])
         shares[repeat, rows] = np.mean((found < limits.correlation) & ~excused[:, rows], axis=0)
         if repeat + 1 == FIRST_REPEATS:
             rows = np.flatnonzero(np.nanmax(shares, axis=0) >= limits.broken_share / 2)
@@ -99,41 +98,3 @@ def score_by_bemobil(
                 break
     scores = np.nanquantile(shares, 0.5, axis=0, method="lower")
     return ChannelScores("predictability", scores, -np.inf, limits.broken_share)
-
-
-def _compute_spline(positions: np.ndarray) -> np.ndarray:
-    """Channels × channels: the g function of Perrin et al. (1989)."""
-    directions = positions / np.linalg.norm(positions, axis=1, keepdims=True)
-    n = np.arange(1.0, _N_TERMS + 1)
-    terms = (2 * n + 1) / (n * (n + 1)) ** _STIFFNESS / (4 * np.pi)
-    return legval(directions @ directions.T, [0, *terms])
-
-
-def _draw_weights(
-    spline: np.ndarray, n_predictors: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each draw interpolates all channels from a random few.
-
-    Returns those as draws × predictors, and the weights as draws × channels × predictors.
-    """
-    draws = [rng.choice(len(spline), n_predictors, replace=False) for _ in range(_N_DRAWS)]
-    weights = []
-    for chosen in draws:
-        system = spline[np.ix_(chosen, chosen)] + _RIDGE * np.eye(n_predictors)
-        system = np.pad(system, (0, 1), constant_values=1)
-        system[-1, -1] = 0
-        targets = np.pad(spline[chosen], ((0, 1), (0, 0)), constant_values=1)
-        weights.append(np.linalg.solve(system, targets)[:-1].T)
-    return np.array(draws), np.array(weights, dtype=np.float32)
-
-
-def _predict(window: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The median of the draws' predictions."""
-    size = max(weights.shape[1:])
-    pieces = split_rows(window.shape[1], size, n_values=_PREDICTED_AT_ONCE)
-    return np.hstack([select_lower_median(weights @ window[chosen, piece]) for piece in pieces])
-
-
-def _correlate(actual: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    norms = np.linalg.norm(predicted, axis=1) * np.linalg.norm(actual, axis=1)
-    return np.sum(predicted * actual, axis=1) / np.maximum(norms, np.finfo(np.float32).tiny)

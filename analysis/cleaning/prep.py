@@ -1,4 +1,4 @@
-"""PREP's criteria for bad channels (Bigdely-Shamlo et al. 2015), through PyPREP."""
+"""PREP's criteria for bad channels (Bigdely-Shamlo et al. 2015), mostly through PyPREP."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from pyprep import NoisyChannels
 
+from analysis.cleaning import ransac
 from analysis.cleaning.neighbours import (
     N_PREDICTORS,
     POP_LOWPASS_HZ,
@@ -162,7 +163,7 @@ def score_by_prep(
         )
         n_predictors = max(round(len(data) / 4), limits.min_predictors if small else 4)
         if not sparse and n_left > n_predictors:
-            scores.append(_score_predictability(prep, limits, n_predictors / len(data)))
+            scores.append(_score_predictability(prep, positions, limits, n_predictors / len(data)))
     return scores
 
 
@@ -243,12 +244,27 @@ def _find_jolts(data: np.ndarray, length: int, n_windows: int) -> np.ndarray:
 
 
 def _score_predictability(
-    prep: NoisyChannels, limits: PrepLimits, sample_share: float
+    prep: NoisyChannels, positions: np.ndarray, limits: PrepLimits, sample_share: float
 ) -> ChannelScores:
-    prep.find_bad_by_ransac(
-        sample_prop=sample_share,
-        corr_thresh=limits.predictability,
-        frac_bad=limits.unpredictable_share,
-    )
-    shares = get_prep_scores(prep, "bad_by_ransac")["bad_window_fractions"]
+    """What PyPREP's `find_bad_by_ransac` gives, with the same draws."""
+    excluded = {*prep.bad_by_deviation, *prep.bad_by_correlation, *prep.bad_by_dropout}
+    is_good = np.array([name not in excluded for name in prep.ch_names_new])
+    rows = np.flatnonzero(prep.usable_idx)[is_good]
+    shares = np.zeros(len(positions))
+    # Flat channels can leave too few to predict from.
+    if 0 < (n_predictors := round(sample_share * len(is_good))) < len(rows):
+        draws = np.array(
+            [_draw(len(rows), prep.random_state.rand(n_predictors)) for _ in range(ransac.N_DRAWS)]
+        )
+        weights = ransac.compute_weights(ransac.compute_spline(positions[rows]), draws)
+        # PREP leaves out a window that ends with the last sample.
+        windows = ransac.cut_microvolts(prep.EEGFiltered[is_good, :-1], prep.sample_rate)
+        found = [ransac.correlate(w, ransac.predict(w, draws, weights)) for w in windows]
+        shares[rows] = np.mean(np.array(found) < limits.predictability, axis=0)
     return ChannelScores("predictability", shares, -np.inf, limits.unpredictable_share)
+
+
+def _draw(n_channels: int, fractions: np.ndarray) -> list[int]:
+    """PREP's way of drawing without replacement: each fraction points into those that are left."""
+    left = list(range(n_channels))
+    return [left.pop(round(fraction * (len(left) - 1))) for fraction in fractions]

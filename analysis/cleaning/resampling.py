@@ -13,6 +13,7 @@ from scipy.signal import firwin, resample_poly
 from analysis.cleaning.filters import design_filter, filter_in_place, split_rows
 from analysis.cleaning.spans import find_good_samples, pick_eeg
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 from analysis.masks import find_runs
 from analysis.private_api import set_locked_fields
 
@@ -44,6 +45,7 @@ def downsample(
     sfreq: float = 250.0,
     highpass_hz: float = 1.0,
     channels: Sequence[str] | None = None,
+    threads: int = 1,
 ) -> Downsampled:
     """Make a downsampled and high-passed copy of a recording.
 
@@ -55,6 +57,7 @@ def downsample(
         sfreq: The new rate, in Hz. A recording with a lower rate keeps its own.
         highpass_hz: Where the high-pass filter's passband begins.
         channels: The names of the channels to keep, by default all.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         The copy, and where each EEG channel was flat.
@@ -70,13 +73,17 @@ def downsample(
     data = np.empty((len(picks), int(np.ceil(raw.n_times * sfreq / native - 1e-6))))
     flat = []
     for rows in split_rows(len(picks), raw.n_times, n_values=_READ_VALUES):
-        flat.append(_resample_block(raw.get_data(picks[rows]), good, native, sfreq, out=data[rows]))
+        flat += map_in_threads(
+            lambda pair: _resample_channel(pair[0], good, native, sfreq, out=pair[1]),
+            zip(raw.get_data(picks[rows]), data[rows], strict=True),
+            threads,
+        )
 
     info = mne.pick_info(raw.info, picks)
     highpass, lowpass = max(info["highpass"], highpass_hz), min(info["lowpass"], sfreq / 2)
     set_locked_fields(info, sfreq=sfreq, highpass=highpass, lowpass=lowpass, projs=[])
     result = mne.io.RawArray(data, info, verbose="error")
-    flat_eeg = np.concatenate(flat)[pick_eeg(info)]
+    flat_eeg = np.array(flat)[pick_eeg(info)]
     _annotate(result, raw, _find_dead_windows(flat_eeg, good, native))
     kept = find_good_samples(result)
     if not kept.any():
@@ -125,22 +132,20 @@ def find_window_starts(n_windows: int, sfreq: float) -> np.ndarray:
     return (np.arange(n_windows) * FLAT_WINDOW_S * sfreq).round().astype(int)
 
 
-def _resample_block(
-    block: np.ndarray, good: np.ndarray, native: float, sfreq: float, *, out: np.ndarray
+def _resample_channel(
+    signal: np.ndarray, good: np.ndarray, native: float, sfreq: float, *, out: np.ndarray
 ) -> np.ndarray:
-    """Resample channels × samples, which are spoilt, into `out`. Returns their flat windows."""
-    block[:, ~good] = 0
-    flat = _find_flat_windows(block, native)
-    for signal, resampled in zip(block, out, strict=True):
-        _close_gaps(signal, good)
-        resampled[:] = _resample(signal, native, sfreq, len(resampled))
+    """Resample `signal`, which is spoilt, into `out`. Returns its flat windows."""
+    signal[~good] = 0
+    flat = _find_flat_windows(signal, native)
+    _close_gaps(signal, good)
+    out[:] = _resample(signal, native, sfreq, len(out))
     return flat
 
 
-def _find_flat_windows(block: np.ndarray, sfreq: float) -> np.ndarray:
-    starts = find_window_starts(max(int(block.shape[1] / sfreq / FLAT_WINDOW_S), 1), sfreq)
-    highest = np.maximum.reduceat(block, starts, axis=1)
-    lowest = np.minimum.reduceat(block, starts, axis=1)
+def _find_flat_windows(signal: np.ndarray, sfreq: float) -> np.ndarray:
+    starts = find_window_starts(max(int(len(signal) / sfreq / FLAT_WINDOW_S), 1), sfreq)
+    highest, lowest = np.maximum.reduceat(signal, starts), np.minimum.reduceat(signal, starts)
     return ~(np.isfinite(highest) & np.isfinite(lowest) & (highest > lowest))
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import mne
 import numpy as np
 import pandas as pd
-from scipy.fft import next_fast_len
-from scipy.signal import hilbert
+from scipy import fft
 
 from analysis.cleaning.filters import design_filter, filter_in_place, split_rows
 from analysis.cleaning.ranking import rank_windows
@@ -18,6 +18,7 @@ from analysis.cleaning.robust import (
 )
 from analysis.cleaning.spans import cut_windows, find_good_samples, pick_eeg
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 from analysis.masks import find_runs
 
 _APP_MEASURES = ("peak-to-peak amplitude", "global field power", "deviation from the mean")
@@ -42,6 +43,7 @@ def find_noisy_segments(
     padding_s: float = 0.2,
     by_recording: bool = False,
     groups: Sequence[pd.DataFrame] | None = None,
+    threads: int = 1,
 ) -> pd.DataFrame:
     """Find the noisiest windows of the recordings, merged and padded.
 
@@ -60,6 +62,7 @@ def find_noisy_segments(
         by_recording: Whether to rank each recording's windows apart, and not all together.
         groups: For each recording, rows of onset_s (rising from 0) and the number of the `group`
             that starts there. Each group loses the same share, as in `rank_windows`.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         A row for each segment, with recording (its position in `raws`), onset_s (from its first
@@ -71,7 +74,7 @@ def find_noisy_segments(
     tilings, envelopes = [], []
     for raw in raws:
         tilings.append(_tile(raw, window_s))
-        envelopes.append(_average_envelopes(raw, tilings[-1], projection, band_hz))
+        envelopes.append(_average_envelopes(raw, tilings[-1], projection, band_hz, threads))
     _require_windows(tilings, window_s)
     numbers = [np.full(len(tiling.windows), -1) for tiling in tilings]
     for index, (tiling, own) in enumerate(zip(tilings, groups or (), strict=groups is not None)):
@@ -150,6 +153,7 @@ def _average_envelopes(
     tiling: _Tiling,
     projection: np.ndarray | None,
     band_hz: tuple[float, float],
+    threads: int,
 ) -> np.ndarray:
     data = raw.get_data(pick_eeg(raw.info))
     if projection is not None:
@@ -161,11 +165,16 @@ def _average_envelopes(
     filter_in_place(data, design_filter(tiling.sfreq, *band_hz), tiling.good)
     for start, stop in find_runs(tiling.good):
         # The zeros keep the end of a stretch from wrapping around onto its start.
-        length = next_fast_len(stop - start + round(tiling.sfreq))
-        for rows in split_rows(len(data), length):
-            analytic = hilbert(data[rows, start:stop], length)
-            data[rows, start:stop] = np.abs(analytic[:, : stop - start])
+        length = fft.next_fast_len(stop - start + round(tiling.sfreq))
+        blocks = (data[rows, start:stop] for rows in split_rows(len(data), length))
+        map_in_threads(partial(_replace_by_envelopes, length=length), blocks, threads)
     return (_average_windows(data, tiling.windows) * ~flat.all(axis=0)).T
+
+
+def _replace_by_envelopes(signals: np.ndarray, length: int) -> None:
+    """The size of what `scipy.signal.hilbert` gives, by real transforms, which cost half."""
+    quadrature = fft.irfft(-1j * fft.rfft(signals, length), length)[:, : signals.shape[1]]
+    np.sqrt(signals**2 + quadrature**2, out=signals)
 
 
 def _measure_like_app(raw: mne.io.BaseRaw, tiling: _Tiling) -> np.ndarray:

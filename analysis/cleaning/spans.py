@@ -58,8 +58,8 @@ def protect_labels(labels: pd.Series) -> pd.Series:
 
 
 def keep_only(raw: mne.io.BaseRaw, mask: np.ndarray) -> mne.io.BaseRaw:
-    """A loaded copy in which everything outside the mask is annotated as BAD."""
-    copy = raw.copy().load_data(verbose="error")
+    """A copy in which everything outside the mask is annotated as BAD."""
+    copy = raw.copy()
     for start_s, stop_s in find_runs(~mask) / raw.info["sfreq"]:
         copy.annotations.append(raw.first_time + start_s, stop_s - start_s, "BAD_not_chosen")
     return copy

@@ -6,6 +6,7 @@ holds several copies of it, and cannot keep its windows out of gaps and bad segm
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from mne.io import BaseRaw
@@ -18,6 +19,7 @@ from scipy.special import xlogy
 from analysis.cleaning.spans import find_good_samples
 from analysis.decomposition.activity import filter_activations
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 from analysis.masks import find_runs
 
 # EEGLAB takes electrode angles from the middle of the head. MNE's origin lies 4 cm lower, between
@@ -58,7 +60,7 @@ def compute_map_images(scalp_maps: np.ndarray, positions: np.ndarray) -> np.ndar
     return _to_unit_peak(images).reshape(-1, _PIXELS, _PIXELS)
 
 
-def compute_time_features(raws: Iterable[BaseRaw], ica: ICA) -> TimeFeatures:
+def compute_time_features(raws: Iterable[BaseRaw], ica: ICA, threads: int = 1) -> TimeFeatures:
     """The median spectrum and the mean autocorrelation over all good windows of all recordings."""
     periodograms, long_powers, rates = [], [], set()
     for raw in raws:
@@ -69,9 +71,13 @@ def compute_time_features(raws: Iterable[BaseRaw], ica: ICA) -> TimeFeatures:
         short = _window_starts(good, rate)
         long = _window_starts(good, _AUTOCORRELATION_WINDOW_S * rate)
         if len(short):
-            periodograms.append([_periodograms(row, short, rate) for row in activity])
+            periodograms.append(
+                map_in_threads(partial(_periodograms, starts=short, rate=rate), activity, threads)
+            )
         if len(long):
-            long_powers.append([_summed_power(row, long, rate) for row in activity])
+            long_powers.append(
+                map_in_threads(partial(_summed_power, starts=long, rate=rate), activity, threads)
+            )
     if len(rates) > 1:
         raise InputError(
             f"The recordings have different sampling rates: {sorted(rates)} Hz. "
@@ -82,9 +88,11 @@ def compute_time_features(raws: Iterable[BaseRaw], ica: ICA) -> TimeFeatures:
             f"ICLabel needs {_AUTOCORRELATION_WINDOW_S} s of data in one piece, and every piece "
             "between gaps and bad segments is shorter. Use a longer recording, or reject less."
         )
-    medians = [
-        np.median(np.concatenate(parts), axis=0) for parts in zip(*periodograms, strict=True)
-    ]
+    medians = map_in_threads(
+        lambda parts: np.median(np.concatenate(parts), axis=0),
+        zip(*periodograms, strict=True),
+        threads,
+    )
     return TimeFeatures(
         spectra=_format_spectra(np.array(medians, dtype=float)),
         autocorrelations=_format_autocorrelations(np.sum(long_powers, axis=0), rates.pop()),

@@ -22,7 +22,9 @@ _FEATURE_PEAK = 0.99
 _BATCH_COMPONENTS = 16
 
 
-def label_components(raw: BaseRaw | Iterable[BaseRaw], ica: ICA) -> pd.DataFrame:
+def label_components(
+    raw: BaseRaw | Iterable[BaseRaw], ica: ICA, *, threads: int = 1
+) -> pd.DataFrame:
     """How probably each component is of each of ICLabel's seven kinds.
 
     Args:
@@ -30,6 +32,7 @@ def label_components(raw: BaseRaw | Iterable[BaseRaw], ica: ICA) -> pd.DataFrame
             activity is band-passed to 1–100 Hz here, as far as the rate allows. Spans annotated as
             `BAD` are left out.
         ica: A decomposition that was fitted on channels with positions.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         Probabilities from 0 to 1, with a row for each component and a column for each of `LABELS`.
@@ -40,7 +43,7 @@ def label_components(raw: BaseRaw | Iterable[BaseRaw], ica: ICA) -> pd.DataFrame
     """
     maps, _, positions = get_scalp_part(ica)
     images = compute_map_images(maps, positions)
-    timing = compute_time_features([raw] if isinstance(raw, BaseRaw) else raw, ica)
+    timing = compute_time_features([raw] if isinstance(raw, BaseRaw) else raw, ica, threads)
     batches = [
         slice(start, start + _BATCH_COMPONENTS)
         for start in range(0, len(images), _BATCH_COMPONENTS)

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import hilbert
 
-from analysis.cleaning import find_noisy_segments, find_outlying_segments
+from analysis.cleaning import downsample, find_noisy_segments, find_outlying_segments
 from analysis.cleaning.eyes import LABEL_THRESHOLDS, find_eye_components
 from analysis.cleaning.rejected_time import (
     describe_imbalance,
@@ -12,6 +13,7 @@ from analysis.cleaning.rejected_time import (
     measure_shared_time,
     tabulate_rejected_time,
 )
+from analysis.cleaning.segments import _replace_by_envelopes
 from analysis.masks import find_runs
 from tests.analysis.cleaning.caps import annotate, make_eeg, rebuild
 
@@ -64,6 +66,24 @@ def test_blinks_fill_the_quota_unless_they_are_projected_out():
     assert find_noisy_segments([raw], **options)["onset_s"].tolist() != [20, 60]
     found = find_noisy_segments([raw], projection=projection, **options)
     assert found["onset_s"].tolist() == [20, 60]
+
+
+@pytest.mark.parametrize("length", [500, 625])
+def test_the_envelope_is_scipys(length):
+    signals = np.random.default_rng(0).normal(1, 1, (2, 400))
+    expected = np.abs(hilbert(signals, length))[:, :400]
+    _replace_by_envelopes(signals, length)
+    np.testing.assert_allclose(signals, expected)
+
+
+def test_threads_change_no_bit(monkeypatch):
+    monkeypatch.setattr(
+        "analysis.cleaning.segments.split_rows", lambda n, _: map(slice, range(n), range(1, n + 1))
+    )
+    raw = annotate(make_eeg(sfreq=500.0), (20, 3))
+    one, three = (downsample(raw, threads=threads).raw for threads in (1, 3))
+    np.testing.assert_array_equal(one.get_data(), three.get_data())
+    pd.testing.assert_frame_equal(find_noisy_segments([one]), find_noisy_segments([one], threads=3))
 
 
 def test_app_rejects_the_bursts_and_no_fixed_share():

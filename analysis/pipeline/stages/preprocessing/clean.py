@@ -118,7 +118,11 @@ def _downsample(step: StepContext, settings: CleanSettings) -> list[Downsampled]
         step.progress(0.4 * number / len(imported), f"Downsampling {name}")
         recordings.append(
             cleaning.downsample(
-                raw, sfreq=sfreq, highpass_hz=settings.highpass_hz, channels=channels
+                raw,
+                sfreq=sfreq,
+                highpass_hz=settings.highpass_hz,
+                channels=channels,
+                threads=step.threads,
             )
         )
     return recordings

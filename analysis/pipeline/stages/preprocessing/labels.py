@@ -35,7 +35,9 @@ class LabelSettings(Settings):
 def _run(step: StepContext, settings: LabelSettings) -> None:
     ica = read_ica(step)
     read = read_prepared if settings.skip_bad_segments else read_uncut
-    probabilities = label_components((raw for _, raw in read(step, preload=False)), ica)
+    probabilities = label_components(
+        (raw for _, raw in read(step, preload=False)), ica, threads=step.threads
+    )
     for found in step.available.get("exported_labels", ()):
         exported = found.table().set_index("component")
         probabilities.loc[exported.index] = exported["p_" + probabilities.columns].to_numpy()

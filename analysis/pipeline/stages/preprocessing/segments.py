@@ -192,6 +192,7 @@ def _search(
         padding_s=settings.padding_s,
         by_recording=settings.by_recording,
         groups=number_conditions(times) if settings.balance else None,
+        threads=step.threads,
     )
 
 
@@ -217,7 +218,7 @@ def _project_out_eyes(
     )
     ica = fit.ica
     portion = (keep_only(raw, mask) for raw, mask in zip(raws, masks, strict=True) if mask.any())
-    probabilities = label_components(portion, ica)
+    probabilities = label_components(portion, ica, threads=step.threads)
     eyes = find_eye_components(probabilities, thresholds=settings.thresholds.model_dump())
     table = probabilities.add_prefix("p_").assign(removed=probabilities.index.isin(eyes))
     step.save_table("first_ica_labels", table.reset_index())
