@@ -12,7 +12,6 @@ import pandas as pd
 from pybv import write_brainvision
 
 from analysis.simulation.streams import ExtraChannel, EyeStream, MotionStream
-from analysis.wording import join_entities
 
 _ACQUIRED = datetime.datetime(2000, 1, 1, 12)
 _MOTION_TYPES = {"pos": "POS", "quat": "ORNT", "acc": "ACCEL", "gyro": "GYRO"}
@@ -179,3 +178,8 @@ def _write_table(path: Path, table: pd.DataFrame) -> None:
     table.to_csv(
         path, sep="\t", index=False, na_rep="n/a", float_format="%.7g", lineterminator="\n"
     )
+
+
+def join_entities(entities: Mapping[str, str]) -> str:
+    """The simulator names its files by itself, since they test the code that reads such names."""
+    return "_".join(f"{key}-{value}" for key, value in entities.items() if value)

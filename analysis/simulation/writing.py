@@ -8,11 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from analysis.simulation.bids import write_bids
+from analysis.simulation.bids import join_entities, write_bids
 from analysis.simulation.eeg import SimulatedEeg
 from analysis.simulation.streams import ExtraChannel, EyeStream, MotionStream
 from analysis.simulation.xdf import write_xdf
-from analysis.wording import join_entities
 
 FileFormat = Literal["bids", "xdf"]
 

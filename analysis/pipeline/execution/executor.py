@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -24,9 +24,8 @@ import psutil
 from analysis.machine import measure_memory
 
 if TYPE_CHECKING:
-    from analysis.pipeline.results import Input, Result
-    from analysis.pipeline.step import Outcome, StepSpec
-    from analysis.pipeline.study import Unit
+    from analysis.pipeline.execution.job import Job
+    from analysis.pipeline.step import Outcome
 
 _TICK_S = 0.25
 # A child holds 0.3 GB of libraries. After a step that leaves much more, a fork costs little.
@@ -53,29 +52,6 @@ class MemoryLimitError(StepError):
 
 
 @dataclass(frozen=True)
-class Job:
-    """A step with its files at hand.
-
-    Attributes:
-        spec: The step.
-        inputs: The results that it needs, by name.
-        source_folder: Where the study's files in `spec.files` are.
-        folder: Where it writes its results.
-        log: The file for what it prints.
-        checkpoint: Where it may keep its progress for another try.
-        threads: How many threads it may use.
-    """
-
-    spec: StepSpec
-    inputs: Mapping[str, Sequence[Input]]
-    source_folder: Path
-    folder: Path
-    log: Path
-    checkpoint: Path
-    threads: int = 1
-
-
-@dataclass(frozen=True)
 class Limits:
     """What a step may use before it is stopped.
 
@@ -95,37 +71,6 @@ class Limits:
             int(float(gigabytes) * 1e9) if gigabytes else cls.memory_bytes,
             float(seconds) if seconds else cls.seconds,
         )
-
-
-def gather_inputs(
-    spec: StepSpec,
-    finished: Mapping[str, tuple[Unit, Sequence[Result]]],
-    fetch: Callable[[str, str], Path],
-) -> dict[str, list[Input]]:
-    """Fetch the results that a step names, and only those.
-
-    Args:
-        spec: The step.
-        finished: By key, the unit and the results of each step that it needs.
-        fetch: Gives a local path for a step's key and one of its files.
-
-    Returns:
-        By the result's name, an input for each item of each step that made it.
-
-    Source:
-        Our own.
-    """
-    from analysis.pipeline.results import Input
-
-    inputs: dict[str, list[Input]] = {name: [] for name in spec.inputs}
-    for name, keys in spec.inputs.items():
-        for key in keys:
-            unit, results = finished[key]
-            for result in (result for result in results if result.name == name):
-                # All its files: a long FIF goes on in others beside it.
-                first, *_ = (fetch(key, file) for file in result.files.values())
-                inputs[name].append(Input(unit, result.item, first, result.columns, result.order))
-    return inputs
 
 
 def link_file(source: Path, destination: Path) -> None:

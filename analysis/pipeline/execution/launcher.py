@@ -28,7 +28,7 @@ from analysis.figures.saving import draw_figure
 from analysis.figures.style import new_figure
 from analysis.machine import kept_for_good
 from analysis.pipeline.context import StepContext
-from analysis.pipeline.execution.executor import Job, StepError
+from analysis.pipeline.execution import Job, StepError
 from analysis.pipeline.registry import all_stages
 from analysis.pipeline.step import Outcome
 
