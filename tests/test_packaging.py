@@ -24,6 +24,8 @@ from mobi_portal.data_folder import DataFolder
 from mobi_portal.embedded.broker import embedded_broker
 from mobi_portal.embedded.database import embedded_database
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("analysis", "frontend", "mobi_portal", "workers")
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -17,6 +17,8 @@ from tests.frontend.visits import Page, client_of
 from tests.in_process import InProcessExecutor
 from tests.mobi_portal import bench
 
+pytestmark = pytest.mark.slow
+
 FAMILY = "cue:*,*"
 FIELDS = f"@trials.1.{digest(FAMILY)}"
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import pytest
 from django.db import transaction
 from django.urls import reverse
 
@@ -9,6 +10,8 @@ from frontend import urls
 from tests.frontend.visits import add_clusters, client_of
 from tests.mobi_portal import bench
 from tests.mobi_portal.world import PEOPLE
+
+pytestmark = pytest.mark.slow
 
 OWNER = {"owner"}
 WRITERS = {"owner", "analyst"}

@@ -16,6 +16,8 @@ from mobi_portal.studies.withdrawal import withdraw_participant
 from tests.frontend.visits import Page, add_clusters, client_of
 from tests.mobi_portal import bench
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<script>x</script>\"'\n<img src=x onerror=x>"
 
 

@@ -3,11 +3,14 @@
 import contextlib
 from urllib.parse import urlsplit
 
+import pytest
 from django.contrib.staticfiles import finders
 
 from analysis.skipped import why_skipped
 from tests.frontend.browser import chromium
 from tests.frontend.visits import client_of
+
+pytestmark = pytest.mark.slow
 
 KEPT = ["code.csv", "a~$b.csv", "my_code/a.csv", "raw/truth", "raw/__MACOSX.csv", "raw/P01.xdf"]
 SKIPPED = ["~$ages.xlsx", "__MACOSX/a.xdf", "raw/.git/HEAD", "raw/code/a.m", "derivatives/a.set"]

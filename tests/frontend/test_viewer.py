@@ -11,6 +11,8 @@ from playwright.sync_api import expect
 from tests.frontend.browser import Visitor, chromium
 from tests.mobi_portal.spiked import RECIPE, SPIKE_S, spiked
 
+pytestmark = pytest.mark.slow
+
 __all__ = ["spiked"]
 
 _SITE = "https://testserver"

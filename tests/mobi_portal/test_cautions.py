@@ -1,5 +1,6 @@
 """What the portal says before it computes."""
 
+import pytest
 from django.test import Client
 
 from analysis.pipeline.planning.cautions import find_cautions
@@ -14,6 +15,8 @@ from tests.analysis.pipeline.studies import recording
 from tests.mobi_portal import bench
 from tests.mobi_portal.stand_ins import RECIPE
 from tests.mobi_portal.test_table_values import all_bytes
+
+pytestmark = pytest.mark.slow
 
 
 def add_files(world, files):

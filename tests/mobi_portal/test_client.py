@@ -20,6 +20,8 @@ from mobi_portal.storage import store
 from tests.mobi_portal import bench
 from tests.mobi_portal.test_withdrawal import traces
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def mobi(world, portal):

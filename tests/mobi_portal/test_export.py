@@ -12,6 +12,8 @@ from tests.analysis.pipeline.own_icas import RECIPE, plant, save_set
 from tests.in_process import InProcessExecutor
 from tests.mobi_portal import bench
 
+pytestmark = pytest.mark.slow
+
 
 def unzip(api, path, **query):
     answer = api.send("GET", path, **query)

@@ -21,6 +21,8 @@ from tests.mobi_portal import bench
 from tests.mobi_portal.bench import make_worker, start, take_message, work
 from workers.attempt import attempt_step
 
+pytestmark = pytest.mark.slow
+
 LONG_AGO = timezone.now() - timedelta(hours=1)
 
 

@@ -8,6 +8,8 @@ from tests.fuzzing.mutation import fuzz
 from tests.fuzzing.targets import TARGETS
 from tests.fuzzing.tracker_targets import TRACKER_TARGETS
 
+pytestmark = pytest.mark.slow
+
 # Fewer for those that import a whole recording.
 CASES = dict.fromkeys(("xdf", "recipes", "brainvision", "persyst", "neuroscan", "egi"), 15)
 CASES |= {"eeg-tables": 30, "events": 50} | dict.fromkeys(TRACKER_TARGETS, 40)

@@ -14,6 +14,8 @@ from tests.mobi_portal.bench import TUS, metadata
 from tests.mobi_portal.stand_ins import RECIPE
 from tests.mobi_portal.world import PEOPLE
 
+pytestmark = pytest.mark.slow
+
 BAD_TOKENS = {"expired", "revoked"}
 LINKS = {"link", "full_link", "revoked_link"}
 # "read_only" is the owner with such a token.

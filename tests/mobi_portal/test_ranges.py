@@ -7,6 +7,8 @@ import pytest
 
 from mobi_portal.runs.models import Run
 
+pytestmark = pytest.mark.slow
+
 PARTS = {
     "bytes=0-0": slice(0, 1),
     "bytes=3-9": slice(3, 10),

@@ -19,6 +19,8 @@ from tests.mobi_portal import bench
 from tests.mobi_portal.stand_ins import RECIPE
 from tests.mobi_portal.test_sharing import unzip
 
+pytestmark = pytest.mark.slow
+
 AGES = [7731, 7742, 7753, 7764, 7775, 7786]
 SCORES = [8812, 8845, 8823, 8867, 8856, 998877]
 PLANTED = re.compile(rf"(?<![\w.+/-])({'|'.join(map(str, AGES + SCORES))})(?![\w+/-])".encode())

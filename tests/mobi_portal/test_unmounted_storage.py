@@ -16,6 +16,8 @@ from tests.mobi_portal.test_operations import admin
 from workers.attempt import attempt_step
 from workers.sweep import sweep
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def unmounted(settings, monkeypatch):

@@ -29,6 +29,8 @@ from tests.mobi_portal.spiked import (
     spiked,
 )
 
+pytestmark = pytest.mark.slow
+
 __all__ = ["spiked"]
 
 

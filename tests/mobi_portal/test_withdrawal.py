@@ -13,6 +13,8 @@ from mobi_portal.studies.models import Discard
 from mobi_portal.studies.storage import empty_discards
 from tests.mobi_portal import bench
 
+pytestmark = pytest.mark.slow
+
 
 def traces(text):
     rows = [line[:200] for line in bench.database_text().splitlines() if text in line]

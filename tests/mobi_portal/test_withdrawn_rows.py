@@ -16,6 +16,8 @@ from tests.mobi_portal import bench
 from tests.mobi_portal.test_operations import admin
 from tests.mobi_portal.test_withdrawal import traces
 
+pytestmark = pytest.mark.slow
+
 CODES = b"id,vp_code,answer\n1,02,of-two\n2,01,of-one\n3,03,of-three\n"
 
 

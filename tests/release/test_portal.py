@@ -15,6 +15,8 @@ from tests.mobi_portal import bench
 from tests.mobi_portal.spiked import read_window
 from tests.release.differences import find_differences
 
+pytestmark = pytest.mark.slow
+
 # Another processor rounds differently, and an ICA amplifies that. A changed default moves more.
 # By table: the columns to compare, each with how far it may be off. The others must only exist.
 TOLERANCES = {

@@ -1,10 +1,14 @@
 """A portal whose recordings an earlier release imported goes on with today's import."""
 
+import pytest
+
 from mobi_portal.administration import administer
 from mobi_portal.labs.models import User
 from mobi_portal.studies.models import Study
 from tests.analysis.recordings import builders, eeg_builders
 from tests.mobi_portal import bench
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_run_imports_old_recordings_again_and_a_table_of_eeg_can_join_them(release, old_install):

@@ -20,6 +20,8 @@ from tests.mobi_portal import bench
 from tests.mobi_portal.spiked import read_window, simulate, spiked
 from workers.cache import fetch_cached, trim_cache
 
+pytestmark = pytest.mark.slow
+
 __all__ = ["spiked"]
 
 

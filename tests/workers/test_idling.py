@@ -14,6 +14,8 @@ from tests.mobi_portal import bench
 from tests.portal import MOBI
 from workers.idling import IdleClock
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def study(db, tmp_path):

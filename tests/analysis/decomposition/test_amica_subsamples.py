@@ -17,6 +17,8 @@ from tests.analysis.decomposition.test_amica import (
     worst_recovery,
 )
 
+pytestmark = pytest.mark.slow
+
 LONG = 220_000
 
 

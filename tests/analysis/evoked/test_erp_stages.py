@@ -12,6 +12,8 @@ from analysis.pipeline.stages.planned.measures import STAGE as MEASURES
 from analysis.pipeline.stages.statistics.statistics import STAGE as STATISTICS
 from tests.analysis.spectral.bench import SFREQ, Bench
 
+pytestmark = pytest.mark.slow
+
 CLOCK = np.arange(64 * SFREQ) / SFREQ
 CELLS = ["rare_sit", "rare_walk", "usual_sit", "usual_walk"]
 AS_RECORDED = {"reference": "recorded", "highpass_hz": 0.01, "channels": ["Cz", "Pz"]}

@@ -9,6 +9,8 @@ from analysis.pipeline.local import analyze_folder
 from analysis.pipeline.reporting.export import export_folder
 from tests.in_process import InProcessExecutor
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"trials.events": "square", "segments.remove_eyes": False, "ica.method": "picard"}
 
 

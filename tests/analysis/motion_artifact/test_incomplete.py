@@ -20,6 +20,8 @@ from analysis.pipeline.documents import write_yaml
 from analysis.pipeline.local import analyze_folder
 from tests.in_process import InProcessExecutor
 
+pytestmark = pytest.mark.slow
+
 SFREQ = 128.0
 TIMES = np.arange(round(120 * SFREQ)) / SFREQ
 CHANNELS = ["Fz", "C3", "Cz", "C4", "Pz", "O1", "Oz", "O2"]

@@ -16,6 +16,8 @@ from analysis.movement import find_body_strikes
 from analysis.simulation import find_backgrounds, read_background, read_strides, simulate_stand_walk
 from tests.recovery.motion_artifact import remove_from, score_removal
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def people(shared_data):

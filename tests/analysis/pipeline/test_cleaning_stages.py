@@ -11,6 +11,8 @@ from tests.analysis.cleaning.caps import annotate, make_eeg, rebuild
 from tests.analysis.cleaning.placement import Placement
 from tests.recovery.cleaning import measure_recovery, simulate_walk
 
+pytestmark = pytest.mark.slow
+
 
 def finish(placement):
     """Run `quality` as if every component were brain, and return its row and its step."""

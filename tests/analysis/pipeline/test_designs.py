@@ -16,6 +16,8 @@ from analysis.pipeline.stages.spectral.spectra import STAGE as SPECTRA
 from tests.analysis.spectral.bench import SFREQ, Bench
 from tests.in_process import InProcessExecutor
 
+pytestmark = pytest.mark.slow
+
 BETWEEN_GROUPS = """
 stages:
   - import

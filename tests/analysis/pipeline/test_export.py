@@ -20,6 +20,8 @@ from mobi_portal.cli import main
 from tests.analysis.pipeline.own_icas import RECIPE, plant, save_set
 from tests.in_process import InProcessExecutor
 
+pytestmark = pytest.mark.slow
+
 STAGES = [
     *("import", "blocks", "gait", "average_reference"),
     {"stage": "ica", "settings": {"method": "picard", "max_components": 6}},

@@ -17,6 +17,8 @@ from analysis.pipeline.stages.spectral.group_itc import CHANNEL_ITC
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording, Unit
 from tests.analysis.spectral.bench import SFREQ, Bench
 
+pytestmark = pytest.mark.slow
+
 STARTS = 2.0 + 6 * np.arange(20)
 CLOCK = np.arange(122 * SFREQ) / SFREQ
 SEQUENCE = {"events": ["cue_(?P<side>.+)", "move", "stop"], "condition": "side"}

@@ -21,6 +21,8 @@ from analysis.statistics.filters import match_rows, parse_filter
 from tests.analysis.statistics.designs import simulate_table
 from tests.in_process import read_findings
 
+pytestmark = pytest.mark.slow
+
 PEOPLE = [f"{number:02d}" for number in range(1, 13)]
 
 
