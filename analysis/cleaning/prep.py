@@ -158,9 +158,7 @@ def score_by_prep(
         if sfreq > 100:
             scores.append(_score_noisiness(prep, limits, small))
         scores.append(_score_correlation(prep, limits, sparse))
-        n_left = len(data) - len(
-            {*prep.bad_by_deviation, *prep.bad_by_correlation, *prep.bad_by_dropout}
-        )
+        n_left = len(data) - len(_list_unfit_to_predict(prep))
         n_predictors = max(round(len(data) / 4), limits.min_predictors if small else 4)
         if not sparse and n_left > n_predictors:
             scores.append(_score_predictability(prep, positions, limits, n_predictors / len(data)))
@@ -243,11 +241,15 @@ def _find_jolts(data: np.ndarray, length: int, n_windows: int) -> np.ndarray:
     return loudness > _JOLT_RATIO * np.median(loudness)
 
 
+def _list_unfit_to_predict(prep: NoisyChannels) -> set[str]:
+    return {*prep.bad_by_deviation, *prep.bad_by_correlation, *prep.bad_by_dropout}
+
+
 def _score_predictability(
     prep: NoisyChannels, positions: np.ndarray, limits: PrepLimits, sample_share: float
 ) -> ChannelScores:
     """What PyPREP's `find_bad_by_ransac` gives, with the same draws."""
-    excluded = {*prep.bad_by_deviation, *prep.bad_by_correlation, *prep.bad_by_dropout}
+    excluded = _list_unfit_to_predict(prep)
     is_good = np.array([name not in excluded for name in prep.ch_names_new])
     rows = np.flatnonzero(prep.usable_idx)[is_good]
     shares = np.zeros(len(positions))

@@ -1,7 +1,7 @@
 """RANSAC: each channel is predicted by the median of splines through random sets of channels.
 
-PREP and BeMoBIL share this. It is about ten times faster than PyPREP's, which multiplies by every
-channel in double precision and then sorts all the predictions.
+PREP and BeMoBIL share this. PyPREP's own is slower, since it multiplies by every channel in double
+precision and then sorts all the predictions.
 """
 
 import numpy as np

@@ -1,13 +1,13 @@
 """The spatial displacement autocorrelation of Snider et al. (2013)."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 from analysis.spatial.pairs import LANES, plan_pairs, pool_correlations, tabulate_powers
 
 _MOST_CELLS = 10_000
@@ -154,8 +154,8 @@ def displacement_autocorrelations(
         pooled = pool_correlations(plan, powers, x_bins - x_bins[0], y_bins - y_bins[0])
         return [_average(pooled[..., lane], min_pairs, dx_m, dy_m) for lane in range(len(batch))]
 
-    with ThreadPoolExecutor(threads) as pool:
-        return [one for maps in pool.map(map_batch, range(0, len(values), LANES)) for one in maps]
+    batches = map_in_threads(map_batch, range(0, len(values), LANES), threads)
+    return [one for maps in batches for one in maps]
 
 
 def _round_to_grid(places: np.ndarray, cell_m: float) -> np.ndarray:
