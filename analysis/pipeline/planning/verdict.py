@@ -21,7 +21,8 @@ def judge_plan(plan: Plan, failed_keys: Collection[str]) -> Verdict:
         return Verdict.FAILED
     analysed = {r for step in plan.steps if step.name != IMPORT for r in step.spec.unit.recordings}
     lost = plan.stranded.union(*(spec.unit.recordings for spec in failed))
-    if failed and analysed <= lost:
+    # Where nothing but imports is planned, the loss of them all is among the plan's problems.
+    if failed and analysed and analysed <= lost:
         return Verdict.FAILED
     left_out = any(exclusion.is_failure for exclusion in plan.exclusions)
     return Verdict.PARTIAL if left_out else Verdict.SUCCEEDED

@@ -145,6 +145,14 @@ def test_a_run_fails_when_a_group_step_or_everyone_does():
         assert judge_plan(plan(failures=failures), failures) == "failed"
 
 
+def test_a_run_that_only_imports_fails_only_if_every_import_does():
+    recipe = parse_recipe({"stages": ["import"]})
+    keys = [step.spec.key for step in plan_recipe(recipe, STUDY).steps]
+    for failed, verdict in (keys[:1], "partial"), (keys, "failed"):
+        failures = dict.fromkeys(failed, "It failed.")
+        assert judge_plan(plan_recipe(recipe, STUDY, failures=failures), failures) == verdict
+
+
 def test_leaving_someone_out_on_purpose_is_no_failure():
     planned = plan(exclude_participants=["sub-03"])
     assert [exclusion.participant for exclusion in planned.exclusions] == ["03"]
