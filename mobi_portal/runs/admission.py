@@ -12,6 +12,7 @@ from django.db.models import QuerySet, Sum
 from django.db.models.functions import Coalesce, Now
 
 from mobi_portal.runs.models import Step, StepFile, StepState, Worker
+from mobi_portal.runs.releases import is_too_new
 from mobi_portal.studies.models import StudyFile
 
 # A step's process with its libraries, before any data.
@@ -102,7 +103,6 @@ def _must_make_way(step: Step, worker: Worker) -> bool:
         deferred_at__lt=Now() - _PATIENCE,
         reserved_bytes__lte=worker.step_memory_bytes,
     )
-    return starved.order_by("deferred_at").values_list("id", flat=True).first() not in (
-        None,
-        step.id,
-    )
+    # No amount of room lets this worker start a step of a later release.
+    in_turn = (one.id for one in starved.order_by("deferred_at") if not is_too_new(one))
+    return next(in_turn, step.id) != step.id

@@ -316,6 +316,17 @@ def test_small_steps_make_way_for_a_large_one_that_has_waited_long(owner, study)
     assert leases.claim_step(other, make_worker())
 
 
+def test_no_step_makes_way_for_one_that_waits_for_a_later_release(owner, study):
+    start(owner, study)
+    newer, other = Step.objects.get(id=take_message()), take_message()
+    newer.spec["version"] += 1
+    newer.deferred_at = LONG_AGO
+    newer.save()
+    with pytest.raises(leases.NoRoomError):
+        leases.claim_step(newer.id, make_worker())
+    assert leases.claim_step(other, make_worker())
+
+
 def test_a_step_that_outgrew_every_worker_says_so_and_is_not_started_again(owner, study, executor):
     executor.before["decompose", "01"] = raising(MemoryLimitError("Too much."))
     Worker.objects.all().delete()
