@@ -24,7 +24,7 @@ _DAY_S = 86400
 def read_persyst(folder: Folder, name: str, problems: Problems) -> Contents:
     sections = _read_sections(folder.read_text(name))
     about, patient = (_fields(sections[title]) for title in ("fileinfo", "patient"))
-    names = [line.rpartition("=")[0].strip() for line in sections["channelmap"]]
+    names = _read_channel_names(name, sections["channelmap"])
     try:
         sfreq, factor = _number(about["samplingrate"]), _number(about["calibration"])
         dtype, offset = _TYPES[about["datatype"]], int(about.get("headerlength") or 0)
@@ -83,6 +83,19 @@ def _read_sections(text: str) -> dict[str, list[str]]:
         else:
             sections[title].append(line)
     return sections
+
+
+def _read_channel_names(name: str, lines: list[str]) -> list[str]:
+    """In `Fp1=3`, the number is the channel's place in the samples. MNE goes by the lines."""
+    entries = (line.rpartition("=") for line in lines)
+    names = {number.strip().lstrip("0"): label.strip() for label, _, number in entries}
+    try:
+        return [names[str(place)] for place in range(1, len(lines) + 1)]
+    except KeyError as error:
+        raise RecordingError(
+            f"The ChannelMap of {name} lists {len(lines)} channels, but none has the number "
+            f"{error.args[0]}, so their names cannot be matched to the samples. Export it again."
+        ) from None
 
 
 def _fields(lines: list[str]) -> dict[str, str]:

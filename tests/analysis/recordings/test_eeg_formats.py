@@ -73,6 +73,19 @@ def test_persyst_is_read_as_mne_reads_it(tmp_path):
     assert "(birth date, name)" in b.message(recording.report, "personal-data")
 
 
+def test_persyst_channels_are_named_by_their_numbers_and_not_by_their_lines(tmp_path):
+    file = e.write_persyst(tmp_path / "a.lay", DATA)
+    in_order, text = read_recording(file).eeg, file.read_text()
+    lines = [line for line in text.splitlines() if "-Ref=" in line]
+    file.write_text(text.replace("\n".join(lines), "\n".join(reversed(lines))))
+    raw = read_recording(file).eeg
+    np.testing.assert_array_equal(raw.get_data(in_order.ch_names), in_order.get_data())
+    for wrong in "2", "99", "":
+        file.write_text(text.replace("-Ref=1\n", f"-Ref={wrong}\n"))
+        (problem,) = inspect_recording(file).problems
+        assert (problem.level, "ChannelMap" in problem.message) == ("error", True)
+
+
 def test_eximia_is_in_microvolts(tmp_path):
     data = b.make_eeg(n_channels=60)
     recording = read_recording(e.write_eximia(tmp_path / "a.nxe", data))
