@@ -1,21 +1,27 @@
 """For topics that only participants' steps report on: a row for each participant."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any
 
 import pandas as pd
 from django.db.models import QuerySet
 
-from analysis.pipeline.results import Kind
+from analysis.machine import map_in_threads
+from analysis.pipeline.results import Kind, read_result_table
 from analysis.pipeline.topics import Topic
-from mobi_portal.runs import reading
 from mobi_portal.runs.models import Result, Run
+from mobi_portal.storage import store
+
+# The tables whose rows are remembered, and those that are fetched from the storage at once.
+_REMEMBERED, _READERS = 4096, 8
 
 
 def tabulate_participants(topic: Topic, run: Run, results: QuerySet[Result]) -> pd.DataFrame:
     """From the first of the topic's tables that `results` has. Empty if it has none."""
     if topic not in OVERVIEWS:
         return pd.DataFrame()
-    names, summarize = OVERVIEWS[topic]
+    names, _ = OVERVIEWS[topic]
     tables = results.filter(kind=Kind.TABLE, step__uses__run=run).exclude(step__participant="")
     # A reused step is older than those before it, so only the run's own order tells the last.
     tables = tables.order_by("step__uses__position")
@@ -26,9 +32,25 @@ def tabulate_participants(topic: Topic, run: Run, results: QuerySet[Result]) -> 
                 own.step.participant + folder.removeprefix(f"sub-{own.step.participant}"): own
                 for folder, own in sorted(latest.items())
             }
-            rows = {who: summarize(reading.read_table(own)) for who, own in parts.items()}
-            return pd.concat(rows, names=["participant"]).reset_index(level=0).convert_dtypes()
+            stored = [
+                (own.step.locate(own.files["tsv"]), tuple(map(tuple, own.columns)))
+                for own in parts.values()
+            ]
+            found = map_in_threads(lambda table: _read_rows(topic, *table), stored, _READERS)
+            rows = zip(parts, found, strict=True)
+            named = [{"participant": who} | row for who, own in rows for row in own]
+            return pd.DataFrame(named).convert_dtypes()
     return pd.DataFrame()
+
+
+@lru_cache(_REMEMBERED)
+def _read_rows(
+    topic: Topic, name: str, columns: tuple[tuple[str, str], ...]
+) -> list[dict[Hashable, Any]]:
+    """A stored table never changes, so each process reads it once."""
+    _, summarize = OVERVIEWS[topic]
+    with store.open(name) as file:
+        return summarize(read_result_table(file, columns)).to_dict("records")
 
 
 def _shorten_quality(quality: pd.DataFrame) -> pd.DataFrame:

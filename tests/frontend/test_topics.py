@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import asdict
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from frontend.cluster_names import name_clusters
 from frontend.overviews import tabulate_participants
 from frontend.tables import view_table
 from mobi_portal.runs.access import visible_results
+from mobi_portal.storage import store
 from tests.frontend.visits import Page, add_clusters, add_table, client_of
 
 CLUSTERS = pd.DataFrame(
@@ -99,6 +101,10 @@ def test_the_overview_counts_the_trials_of_the_last_stage_even_if_an_earlier_is_
     assert rows.to_dict("records") == [
         {"participant": "01", "trials": 3, "kept": 2, "kept: a": 1, "kept: b": 1}
     ]
+    results = visible_results(world.caller("viewer"))
+    with mock.patch.object(store, "open", side_effect=AssertionError("It was read again.")):
+        assert tabulate_participants(Topic.TRIALS, world.run, results).equals(rows)
+        assert tabulate_participants(Topic.TRIALS, world.run, results.none()).empty
 
 
 def test_regions_of_interest_are_offered_first_and_controls_last():
