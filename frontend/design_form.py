@@ -9,7 +9,7 @@ from typing import Any
 
 from django.http import QueryDict
 
-from analysis.pipeline.planning.counts import DesignCounts
+from analysis.pipeline.planning.count_table import DesignCounts
 from analysis.pipeline.stage import Design
 from analysis.recordings.event_families import EventFamily
 from analysis.trials import Picks, read_picks, write_pattern

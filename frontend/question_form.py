@@ -11,7 +11,7 @@ from analysis.clustering.regions import PLACES
 from analysis.errors import InputError
 from analysis.pipeline.inputs.events import NO_EVENTS, STUDY_EVENTS
 from analysis.pipeline.inputs.weights import SignalSettings
-from analysis.pipeline.planning.counts import DesignCounts
+from analysis.pipeline.planning.count_table import DesignCounts
 from analysis.pipeline.questions import Question, list_asked
 from analysis.pipeline.recipe import Recipe, list_questions, parse_recipe
 from frontend.design_form import DesignForm, DesignPanel

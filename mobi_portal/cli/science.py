@@ -114,7 +114,7 @@ def _show_plan(folder: Path, **arguments: Any) -> None:
     from analysis.errors import InputError
     from analysis.pipeline.local import plan_folder
     from analysis.pipeline.notices import join_notices
-    from analysis.pipeline.planning.counts import format_counts
+    from analysis.pipeline.planning.count_table import format_counts
 
     with options.progress_bar("imports") as show:
         found = plan_folder(folder, on_progress=show, **arguments)

@@ -9,7 +9,8 @@ from analysis.errors import InputError
 from analysis.pipeline import study as plain
 from analysis.pipeline.inputs.events import EVENTS
 from analysis.pipeline.inputs.tables import MAX_PLANNED_TABLE_BYTES
-from analysis.pipeline.planning.counts import DesignCounts, Imports, count_designs
+from analysis.pipeline.planning.count_table import DesignCounts
+from analysis.pipeline.planning.counts import Imports, count_designs
 from analysis.pipeline.recipe import Recipe, parse_recipe
 from analysis.pipeline.results import Input
 from analysis.recordings.event_families import EventFamily, count_labels, find_families

@@ -7,7 +7,7 @@ from django.db import transaction
 
 from analysis.pipeline.notices import Notice, Severity
 from analysis.pipeline.planning import Plan, plan_recipe
-from analysis.pipeline.planning.counts import DesignCounts
+from analysis.pipeline.planning.count_table import DesignCounts
 from analysis.pipeline.planning.imported_ica import list_running
 from analysis.pipeline.planning.plan import list_checked_tables
 from analysis.pipeline.recipe import Recipe, parse_recipe

@@ -17,7 +17,8 @@ from analysis.pipeline.local.cache import StepCache, default_cache_folder
 from analysis.pipeline.local.runner import LocalRunner, Progress
 from analysis.pipeline.notices import Notice, Severity
 from analysis.pipeline.planning import Plan
-from analysis.pipeline.planning.counts import DesignCounts, Imports, count_designs
+from analysis.pipeline.planning.count_table import DesignCounts
+from analysis.pipeline.planning.counts import Imports, count_designs
 from analysis.pipeline.planning.imported_ica import list_running
 from analysis.pipeline.planning.plan import list_checked_tables
 from analysis.pipeline.planning.verdict import Verdict, judge_plan

@@ -10,7 +10,8 @@ import yaml
 from click.testing import CliRunner
 
 from analysis.pipeline.local import analyze_folder, plan_folder
-from analysis.pipeline.planning.counts import Imports, count_designs, format_counts
+from analysis.pipeline.planning.count_table import format_counts
+from analysis.pipeline.planning.counts import Imports, count_designs
 from analysis.pipeline.recipe import parse_recipe
 from analysis.pipeline.results import Input, write_result_table
 from analysis.pipeline.study import Scope, Study, Unit
