@@ -1,11 +1,11 @@
 """Analyses a folder on this machine: what `mobi analyze` does."""
 
 import contextlib
+import os
 import shutil
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +15,7 @@ from analysis.pipeline.execution import Executor
 from analysis.pipeline.inputs.tables import read_columns
 from analysis.pipeline.local.cache import StepCache, default_cache_folder
 from analysis.pipeline.local.runner import LocalRunner, Progress
+from analysis.pipeline.local.study_files import StudyFiles
 from analysis.pipeline.notices import Notice, Severity
 from analysis.pipeline.planning import Plan
 from analysis.pipeline.planning.count_table import DesignCounts
@@ -27,10 +28,9 @@ from analysis.pipeline.reporting.folder import list_folder
 from analysis.pipeline.reporting.methods import write_methods
 from analysis.pipeline.reporting.out_folder import check_out_folder, write_out_folder
 from analysis.pipeline.reporting.record import RunRecord, StepRecord
-from analysis.pipeline.study import RecordingId, SourceFile, Study, StudyRecording
+from analysis.pipeline.study import RecordingId, Study, StudyRecording
 from analysis.pipeline.study_folder import (
     StudyOverrides,
-    hash_file,
     list_files,
     read_overrides,
     stamp_file,
@@ -127,9 +127,10 @@ def analyze_folder(
     check_out_folder(out)
     steps = StepCache(Path(cache_dir or default_cache_folder()))
     with _as_folder(folder, steps) as source, _or_own(executor) as executor:
-        study, notes = _read_study(source, pattern, read_overrides(overrides), parsed)
+        files = StudyFiles(source)
+        study, notes = _read_study(files, pattern, read_overrides(overrides), parsed)
         runner = LocalRunner(
-            parsed, study, source, steps, executor, jobs or count_cores(), redo, on_progress
+            parsed, study, files, steps, executor, jobs or count_cores(), redo, on_progress
         )
 
         def announce(plan: Plan) -> None:
@@ -141,14 +142,15 @@ def analyze_folder(
         reasons = [f"{item.what}: {item.reason}" for item in plan.exclusions]
         raise InputError("\n".join([*plan.problems, *reasons, *(note.message for note in notes)]))
     record = _record(folder.resolve().name, runner, plan, notes)
-    files = list_folder(record)
+    results = list_folder(record)
 
     def write(path: str, target: IO[bytes]) -> None:
-        with files[path]() as file:
+        with results[path]() as file:
             shutil.copyfileobj(file, target)
 
     stamps = {steps.folder / key: stamp_file(steps.folder / key) for key in runner.outcomes}
-    stamps |= write_out_folder(out, files, write)
+    with _alone_in(out):
+        stamps |= write_out_folder(out, results, write)
     return LocalRun(judge_plan(plan, runner.failures), record, frozenset(runner.computed), stamps)
 
 
@@ -188,9 +190,10 @@ def plan_folder(
         StepCache(Path(cache_dir or default_cache_folder())),
     )
     with _as_folder(Path(folder), steps) as source, _or_own(executor) as executor:
-        study, notes = _read_study(source, pattern, read_overrides(overrides), parsed)
+        files = StudyFiles(source)
+        study, notes = _read_study(files, pattern, read_overrides(overrides), parsed)
         runner = LocalRunner(
-            parsed, study, source, steps, executor, jobs or count_cores(), (), on_progress
+            parsed, study, files, steps, executor, jobs or count_cores(), (), on_progress
         )
         plan = runner.run_imports()
         read = tuple(recording for recording in runner.study.recordings if recording.report)
@@ -208,6 +211,20 @@ def _or_own(executor: Executor | None) -> contextlib.AbstractContextManager[Exec
 
 
 @contextlib.contextmanager
+def _alone_in(out: Path) -> Iterator[None]:
+    """Two runs that wrote at once would leave some results of each."""
+    # Windows lacks it, and may still import this module.
+    import fcntl
+
+    with contextlib.ExitStack() as held:
+        # Not every network disk can lock a folder.
+        with contextlib.suppress(OSError):
+            held.callback(os.close, folder := os.open(out, os.O_RDONLY))
+            fcntl.flock(folder, fcntl.LOCK_EX)
+        yield
+
+
+@contextlib.contextmanager
 def _as_folder(path: Path, steps: StepCache) -> Iterator[Path]:
     if not (path.is_file() and zipfile.is_zipfile(path)):
         yield path
@@ -218,16 +235,12 @@ def _as_folder(path: Path, steps: StepCache) -> Iterator[Path]:
 
 
 def _read_study(
-    folder: Path, pattern: str | None, overrides: StudyOverrides, recipe: Recipe
+    files: StudyFiles, pattern: str | None, overrides: StudyOverrides, recipe: Recipe
 ) -> tuple[Study, list[Notice]]:
+    folder = files.folder
     layout = find_recordings(
         list_files(folder), lambda path: (folder / path).open("rb"), pattern=pattern
     )
-
-    @cache
-    def source(path: str) -> SourceFile:
-        return SourceFile(path, hash_file(folder / path))
-
     recordings = []
     for found in layout.recordings:
         entities = RecordingId(found.participant, found.session, found.task, found.run)
@@ -237,13 +250,13 @@ def _read_study(
             StudyRecording(
                 id=entities,
                 main_file=found.main_file,
-                files=tuple(map(source, found.files)),
+                files=tuple(map(files.identify, found.files)),
                 overrides=merged,
                 placement=overrides.placements.get(entities.label, ""),
             )
         )
     overrides.check_labels([recording.id.label for recording in recordings])
-    tables = {name: source(path) for name, path in layout.tables.items()}
+    tables = {name: files.identify(path) for name, path in layout.tables.items()}
     columns = {
         name: titles
         for name in list_checked_tables(recipe) & tables.keys()

@@ -13,7 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import analysis
-from analysis.pipeline.study_folder import list_files, stamp_file
+from analysis.pipeline.study_folder import hash_file, list_files, stamp_file
+
+# Tables, sidecars and recipes, which people edit between two runs, are smaller than this.
+_SMALL_BYTES = 1_000_000
 
 
 class Receipt:
@@ -31,10 +34,10 @@ class Receipt:
         overrides: Path | None,
     ) -> None:
         self._file = cache_dir / f"{_digest(out.resolve())}.receipt.json"
-        read = [folder / path for path in list_files(folder)] if folder.is_dir() else [folder]
-        read += [Path(recipe), *([overrides] if overrides else ()), *_list_software()]
-        stamps = [(os.fspath(path), stamp_file(path)) for path in read]
-        self._request = _digest((folder.resolve(), changes, pattern, sys.version, stamps))
+        self._inputs = [folder, Path(recipe), *([overrides] if overrides else ())]
+        self._before = _describe_inputs(*self._inputs)
+        software = [(os.fspath(path), stamp_file(path)) for path in _list_software()]
+        self._request = _digest((self._before, changes, pattern, sys.version, software))
 
     def recall(self) -> Any:
         """What was kept, if the request is the same and no file has been touched. Else None."""
@@ -50,11 +53,29 @@ class Receipt:
 
         Half a receipt is no JSON, so a run that is killed here leaves nothing to trust.
         """
-        pairs = [(os.fspath(path.absolute()), stamp) for path, stamp in stamps.items()]
+        pairs = [(os.fspath(path.resolve()), stamp) for path, stamp in stamps.items()]
         text = json.dumps({"request": self._request, "stamps": pairs, "said": said})
         # The results are written, and a cache that is full or read-only must not spoil that.
         with contextlib.suppress(OSError):
-            self._file.write_text(text, encoding="utf-8")
+            # Otherwise it is not known which of the two states the run has read.
+            if _describe_inputs(*self._inputs) == self._before:
+                self._file.write_text(text, encoding="utf-8")
+
+
+def _describe_inputs(study: Path, *documents: Path) -> str:
+    files = [study / path for path in list_files(study)] if study.is_dir() else [study]
+    found = [
+        (os.fspath(path), _hash_small(path), stamp_file(path)) for path in (*files, *documents)
+    ]
+    return _digest((study.resolve(), found))
+
+
+def _hash_small(path: Path) -> str:
+    """A network disk may go on giving a file's old stamp for a minute, but not its old content."""
+    with contextlib.suppress(OSError):
+        if path.is_file() and path.stat().st_size < _SMALL_BYTES:
+            return hash_file(path)
+    return ""
 
 
 def _list_software() -> list[Path]:

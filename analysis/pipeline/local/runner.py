@@ -5,11 +5,11 @@ import threading
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from analysis.pipeline.execution import Executor, Job, Limits, StepError, gather_inputs, link_file
 from analysis.pipeline.inputs.events import EVENTS
 from analysis.pipeline.local.cache import StepCache
+from analysis.pipeline.local.study_files import StudyFiles
 from analysis.pipeline.planning import (
     IMPORT,
     IMPORT_REPORT,
@@ -31,7 +31,7 @@ Progress = Callable[[int, int, str], None]
 class LocalRunner:
     recipe: Recipe
     study: Study
-    source_folder: Path
+    files: StudyFiles
     cache: StepCache
     executor: Executor
     jobs: int
@@ -155,8 +155,10 @@ class LocalRunner:
             job.folder.mkdir()
             # A step sees only the files in its key, as it would on a worker.
             for file in spec.files:
-                link_file(self.source_folder / file.path, job.source_folder / file.path)
+                link_file(self.files.folder / file.path, job.source_folder / file.path)
             outcome = self.executor.run(job, Limits.from_environment(), self._check_stopping)
+            for file in spec.files:
+                self.files.check_unchanged(file)
             self.cache.publish(spec.key, job.folder, outcome)
         return outcome
 

@@ -1,9 +1,12 @@
 """`mobi analyze`, run again: quick if nothing has changed, and never stale."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+import threading
+from functools import cache, partial
 from pathlib import Path
 from unittest import mock
 
@@ -11,8 +14,9 @@ import pytest
 from click.testing import CliRunner
 
 from analysis.pipeline.execution import StepError
-from analysis.pipeline.local import analyze
+from analysis.pipeline.local import analyze, receipt
 from mobi_portal.cli import main
+from tests.analysis.recordings.builders import write_brainvision
 from tests.in_process import InProcessExecutor
 
 _COMMAND = ["analyze", "study", "--recipe=recipe.yaml", "--overrides=overrides.yaml", "--jobs=1"]
@@ -43,6 +47,17 @@ def edit_unseen(name):
     path, before = Path(name), Path(name).stat()
     path.write_bytes(path.read_bytes().replace(b"1", b"2", 1))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def preceded(owner, name, change):
+    """Makes the change in the middle of a run, just before that function is called."""
+    function = getattr(owner, name)
+
+    def changed(*arguments):
+        change()
+        return function(*arguments)
+
+    return mock.patch.object(owner, name, changed)
 
 
 @pytest.fixture
@@ -105,9 +120,83 @@ def test_an_interrupted_run_leaves_nothing_that_is_trusted(first):
         assert run("--set=seed=2")[0].exit_code == 1
     run()
     assert read_results() == fresh
-    (receipt,) = Path("cache").glob("*.receipt.json")
-    receipt.write_bytes(receipt.read_bytes()[:-9])
+    (kept,) = Path("cache").glob("*.receipt.json")
+    kept.write_bytes(kept.read_bytes()[:-9])
     assert run()[1]
+
+
+def test_an_edit_is_seen_on_a_disk_that_reports_it_late(first, monkeypatch):
+    monkeypatch.setattr(receipt, "stamp_file", cache(receipt.stamp_file))
+    assert not run()[1]
+    edit_unseen("study/scores.tsv")
+    assert "1 computed" in run()[0].stdout
+
+
+def test_results_that_were_moved_behind_a_link_are_written_again(first):
+    Path("latest").symlink_to("draft")
+    Path("draft").mkdir()
+    run("--out=latest")
+    Path("draft").rename("paper")
+    Path("latest").unlink()
+    Path("latest").symlink_to("paper")
+    run("--out=draft")
+    assert Path("draft/report.html").exists()
+
+
+def test_a_study_that_was_another_during_the_run_leaves_no_receipt(first):
+    fresh = read_results()
+    shutil.copytree("study", "other")
+    edit_unseen("other/scores.tsv")
+
+    def swap():
+        for old, new in ("study", "aside"), ("other", "study"), ("aside", "other"):
+            Path(old).rename(new)
+
+    with preceded(analyze, "check_out_folder", swap):
+        run("--out=elsewhere")
+    swap()
+    run("--out=elsewhere")
+    assert Path("elsewhere/group/tests.tsv").read_bytes() == fresh[_RESULTS / "group/tests.tsv"]
+
+
+def test_a_file_that_is_edited_during_the_run_is_not_taken_for_what_it_was(first):
+    table, tests = Path("study/scores.tsv"), _RESULTS / "group/tests.tsv"
+    content, fresh = table.read_bytes(), tests.read_bytes()
+    with preceded(InProcessExecutor, "run", partial(edit_unseen, table)):
+        said, _ = run("--redo=statistics")
+    table.write_bytes(content)
+    with preceded(InProcessExecutor, "run", table.touch):
+        run()
+    assert tests.read_bytes() == fresh
+    assert said.exit_code == 1
+    assert "scores.tsv changed during the run" in said.stderr
+
+
+def test_two_runs_at_once_do_not_mix_their_results(first):
+    fresh, copy = read_results(), shutil.copyfileobj
+    start = partial(analyze.analyze_folder, "study", "recipe.yaml", out=_RESULTS, cache_dir="cache")
+    second = threading.Thread(target=start, kwargs={"executor": InProcessExecutor()})
+
+    def let_the_second_overtake(source, target):
+        if target.name.endswith("tests.tsv.part") and second.ident is None:
+            second.start()
+            second.join(0.5)
+        copy(source, target)
+
+    with mock.patch.object(shutil, "copyfileobj", let_the_second_overtake):
+        start(changes={"seed": 2}, executor=InProcessExecutor())
+    second.join()
+    assert read_results() == fresh
+
+
+def test_a_partial_run_is_repeated_with_its_warnings_and_exit_code(first):
+    write_brainvision(Path("study/sub-01_task-sit_eeg.vhdr"))
+    Path("study/sub-02_task-sit_eeg.edf").write_bytes(b"cut off")
+    Path("recipe.yaml").write_text("stages: [import]")
+    (said, _), (again, went_long) = run(), run()
+    assert (said.exit_code, again.exit_code, went_long) == (3, 3, False)
+    assert "sub-02" in again.stderr
+    assert again.stderr == re.sub(r"(?m)^\d+/\d+ steps.*\n", "", said.stderr)
 
 
 def test_a_failed_step_is_tried_again(first):
