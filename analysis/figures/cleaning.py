@@ -77,7 +77,7 @@ def plot_bad_segments(segments: pd.DataFrame, durations_s: Mapping[str, float]) 
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="Time (s)", ylim=(len(names) - 0.5, -0.5), xlim=(0, max(durations_s.values())))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
-    axes.set_title(f"Bad segments (n = {len(segments)})", loc="left")
+    axes.set_title(f"Bad segments (n = {len(segments)})", loc="left", y=1)
     return figure
 
 

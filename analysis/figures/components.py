@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from analysis.figures.brain import VIEWS, draw_brain, project
@@ -27,6 +28,7 @@ _LABEL_COLOURS = {
 _SHEET_INCHES = (5.6, 3.5)
 _SMALL = 8
 _POINTER_MM = 25
+_BAR = np.array([(0, -0.425), (1, -0.425), (1, 0.425), (0, 0.425)])
 
 
 def plot_component_sheets(
@@ -46,9 +48,7 @@ def plot_component_sheets(
         sheet.show_dipole(row)
         sheet.show_map(features["scalp_maps"][index])
         sheet.show_signals(features["spectra_db"][index], excerpts["activity_uv"][index])
-        # Fitting each letter to the pixels would take a quarter of the time of a PNG.
-        with mpl.rc_context({"text.hinting": "no_hinting"}):
-            yield index, sheet.figure
+        yield index, sheet.figure
 
 
 def plot_component_maps(
@@ -110,7 +110,8 @@ class _Sheet:
         chances = _add_axes(figure, 4.2, 1.8, 1.32, 1.4)
         rows = range(len(_LABEL_COLOURS))
         colours = list(_LABEL_COLOURS.values())
-        self._bars = chances.barh(rows, 0, height=0.85, color=colours, alpha=0.35)
+        self._bars = PolyCollection([], facecolors=colours, alpha=0.35, snap=True)
+        chances.add_collection(self._bars)
         self._chances = [chances.text(0.03, row, "", size=_SMALL, va="center") for row in rows]
         chances.plot([0, 0, np.nan, 1, 1], [-0.5, 6.5, 0, -0.5, 6.5], color=MUTED, linewidth=0.6)
         chances.set(xlim=(-0.01, 1.01), ylim=(len(rows) - 0.5, -0.5))
@@ -121,19 +122,22 @@ class _Sheet:
         self._activity_axes.set(xlim=(0, times[-1]), xticks=np.arange(0, times[-1], 2))
         _label_axes(self._activity_axes, "Time (s)", "Activity (µV)")
 
-        self._dipoles = {}
+        self._from_mm = {}
         for view, left, width in zip(VIEWS, (2.84, 3.68, 4.72), (0.84, 1.02, 0.84), strict=True):
             axes = _add_axes(figure, left, 0.48, width, 1.1)
             draw_brain(axes, view=view, labelled=False)
-            (point,) = axes.plot([], [], "o", color=PALETTE[1], markersize=4.2, zorder=3)
-            (pointer,) = axes.plot([], [], color=PALETTE[1], linewidth=1.3, clip_on=False)
-            self._dipoles[view] = point, pointer
+            axes.apply_aspect()
+            self._from_mm[view] = axes.transData + figure.transFigure.inverted()
+        # One line serves all three views: a dot, a tip and a gap for each.
+        self._dipole = Line2D(
+            [], [], color=PALETTE[1], lw=1.3, marker="o", ms=4.2, markevery=(0, 3)
+        )
+        figure.add_artist(self._dipole)
         self._place = figure.text(0.75, 0.035, "", size=_SMALL, ha="center")
         figure.changing = [
             *(self._title, self._variance, self._place, self._map, *head.lines),
             *(self._spectrum_axes.yaxis, self._spectrum, self._activity_axes.yaxis, self._activity),
-            *(*self._bars, *chances.lines, *self._chances),
-            *(mark for point, pointer in self._dipoles.values() for mark in (pointer, point)),
+            *(self._bars, *chances.lines, *self._chances, self._dipole),
         ]
 
     def show_label(self, row: Mapping[Any, Any]) -> None:
@@ -141,9 +145,10 @@ class _Sheet:
         self._variance.set_text(
             f"{row['variance_explained']:.1%} of the variance, {len(self._positions)} channels"
         )
-        for label, bar, text in zip(_LABEL_COLOURS, self._bars, self._chances, strict=True):
-            bar.set_width(row[f"p_{label}"])
-            text.set_text(f"{_spell(label)} {row[f'p_{label}']:.0%}")
+        chances = [row[f"p_{label}"] for label in _LABEL_COLOURS]
+        self._bars.set_verts([_BAR * (chance, 1) + (0, at) for at, chance in enumerate(chances)])
+        for label, chance, text in zip(_LABEL_COLOURS, chances, self._chances, strict=True):
+            text.set_text(f"{_spell(label)} {chance:.0%}")
 
     def show_map(self, values: np.ndarray) -> None:
         self._map.set_data(interpolate_scalp_map(values / np.abs(values).max(), self._positions))
@@ -160,9 +165,9 @@ class _Sheet:
     def show_dipole(self, row: Mapping[Any, Any]) -> None:
         position = np.array([row[f"{axis}_mni"] for axis in "xyz"])
         tip = position + _POINTER_MM * np.array([row[f"orientation_{axis}"] for axis in "xyz"])
-        for view, (point, pointer) in self._dipoles.items():
-            point.set_data(*project(position, view=view).T)
-            pointer.set_data(*project(np.array([position, tip]), view=view).T)
+        stroke = np.array([position, tip, np.full(3, np.nan)])
+        drawn = [to.transform_affine(project(stroke, view=v)) for v, to in self._from_mm.items()]
+        self._dipole.set_data(*np.vstack(drawn).T)
         if np.isnan(position).any():
             self._place.set_text("Too few channels for a dipole")
             return
@@ -187,7 +192,6 @@ def _label_axes(axes: Axes, across: str, up: str) -> None:
     width, height = np.multiply(axes.get_position().size, _SHEET_INCHES)
     axes.xaxis.set_label_coords(0.5, -0.21 / height)
     axes.yaxis.set_label_coords(-0.34 / width, 0.5)
-    axes.set_title("", y=1)
 
 
 def _spell(label: str) -> str:

@@ -137,7 +137,7 @@ def _draw_stream(axes: Axes, stream: Stream) -> None:
         label = channel.component or _shorten(channel.name, 10)
         axes.plot(*_thin(stream.times_s, stream.data[:, column]), linewidth=0.7, label=label)
     what = f"{first.point} {first.quantity.replace('_', ' ')}".strip()
-    axes.set_title(f"{_shorten(stream.name)}: {what or 'first channels'}")
+    axes.set_title(f"{_shorten(stream.name)}: {what or 'first channels'}", y=1)
     axes.set(xlabel="Time (s)", ylabel=first.unit or "no unit", xmargin=0)
     # The title already names a pupil, which is one line.
     if first.quantity != "pupil":

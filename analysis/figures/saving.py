@@ -18,10 +18,12 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import GraphicsContextBase
-from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.backends.backend_agg import RendererAgg, get_hinting_flag
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
+
+from analysis.figures.ticks import QuickFigure
 
 _MOST_TEXTS = 2048
 _UNDATED = {"Date": None}
@@ -34,7 +36,7 @@ class Drawing:
     svg: bytes | None
 
 
-class SeriesFigure(Figure):
+class SeriesFigure(QuickFigure):
     """A figure that is saved again and again, while only its `changing` artists change.
 
     The rest is drawn once, and lies beneath them.
@@ -85,7 +87,7 @@ class MeasuringRenderer(RendererAgg):
     def get_text_width_height_descent(
         self, s: str, prop: FontProperties, ismath: Any
     ) -> tuple[float, float, float]:
-        return _measure_text(s, prop.copy(), ismath, self.dpi, mpl.rcParams["text.hinting"])
+        return _measure_text(s, prop.copy(), ismath, self.dpi)
 
 
 class _TwinRenderer(MeasuringRenderer):
@@ -173,11 +175,10 @@ class _TwinRenderer(MeasuringRenderer):
         mtext: Any = None,
     ) -> None:
         font = prop.copy()
-        if ismath or angle not in (0, 90) or gc.get_rgb()[3] < 1:
+        if ismath or angle not in (0, 90) or gc.get_rgb()[3] < 1 or font.get_family()[1:]:
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
         else:
-            hinting = mpl.rcParams["text.hinting"]
-            left, up, pixels = _render_text(s, font, angle, gc.get_rgb(), self.dpi, hinting)
+            left, up, pixels = _render_text(s, font, angle, gc.get_rgb(), self.dpi)
             self._agg["draw_image"](gc, round(x) + left, self.height - round(y) + up, pixels)
         larger = font.copy()
         larger.set_size(font.get_size() * self._per_point)
@@ -212,9 +213,8 @@ class _TwinRenderer(MeasuringRenderer):
 
 @lru_cache(_MOST_TEXTS)
 def _measure_text(
-    text: str, font: FontProperties, ismath: Any, dpi: float, hinting: str
+    text: str, font: FontProperties, ismath: Any, dpi: float
 ) -> tuple[float, float, float]:
-    """Agg reads `hinting` from the settings. It is here to keep the cached results apart."""
     return _ruler(dpi).get_text_width_height_descent(text, font, ismath)
 
 
@@ -225,19 +225,25 @@ def _ruler(dpi: float) -> RendererAgg:
 
 @lru_cache(_MOST_TEXTS)
 def _render_text(
-    text: str, font: FontProperties, angle: float, colour: Any, dpi: float, hinting: str
+    text: str, font: FontProperties, angle: float, colour: Any, dpi: float
 ) -> tuple[int, int, np.ndarray]:
-    """A level or upright text as an image, after its corner's offsets from the text's start."""
-    length, _, _ = _measure_text(text, font, False, dpi, hinting)
-    # Room for letters that reach below the line, or beyond either end.
-    margin = round(font.get_size() * dpi / 72 / 2) + 2
-    length, height = round(length + (2 + len(text) - len(text.strip())) * margin), 5 * margin
-    across, up, x = (height, length, height - margin) if angle else (length, height, margin)
-    canvas = RendererAgg(across, up, dpi)
-    gc = canvas.new_gc()
-    gc.set_foreground(colour, isRGBA=True)
-    canvas.draw_text(gc, x, up - margin, text, font, angle)
-    return -x, -margin, np.asarray(canvas.buffer_rgba())[::-1].copy()
+    """A level or upright text as an image, after its corner's offsets from the text's start.
+
+    FreeType draws the whole line in one call, where Agg makes several for each letter.
+    """
+    face = get_font(findfont(font))
+    face.clear()
+    face.set_size(font.get_size(), dpi)
+    # Without spaces around it, the first letter would be rounded another way than the rest.
+    start = round(face.set_text(f" {text} ", flags=get_hinting_flag())[1, 0] / 64)
+    face.draw_glyphs_to_bitmap()
+    ink = np.asarray(face.get_image())
+    top = (face.get_width_height()[1] - face.get_descent()) // 64 + 1
+    left, up = (-top, -start) if angle else (-start, top - len(ink))
+    ink = np.rot90(ink) if angle else ink
+    pixels = np.empty((*ink.shape, 4), np.uint8)
+    pixels[..., :3], pixels[..., 3] = np.round(np.multiply(colour[:3], 255)), ink[::-1]
+    return left, up, pixels
 
 
 def _encode_png(rgba: np.ndarray, dpi: float) -> bytes:

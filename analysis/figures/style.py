@@ -12,6 +12,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from analysis.figures.ticks import QuickFigure
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 MUTED = "#8A949E"
@@ -44,7 +46,7 @@ def use_style() -> None:
 def new_figure(width: float, height: float, *, layout: str | None = "constrained") -> Figure:
     """A figure of this size in inches, outside pyplot. `layout=None` draws much faster."""
     use_style()
-    return Figure(figsize=(width, height), layout=layout)  # type: ignore[arg-type]
+    return QuickFigure(figsize=(width, height), layout=layout)  # type: ignore[arg-type]
 
 
 def wrap_note(note: str, width: float) -> list[str]:

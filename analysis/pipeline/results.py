@@ -121,9 +121,10 @@ def read_result_table(
 
 def export_table(table: pd.DataFrame) -> bytes:
     """TSV for download. Text that a spreadsheet would run as a formula gets a leading `'`."""
-    table = table.rename(columns=_as_text).apply(
-        lambda column: column.map(_as_text) if _column_type(column) == "text" else column
-    )
+    table = table.rename(columns=_as_text)
+    for place, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            table.isetitem(place, table.iloc[:, place].map(_as_text).array)
     return table.to_csv(sep="\t", index=False, lineterminator="\n").encode()
 
 

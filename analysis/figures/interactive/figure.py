@@ -20,6 +20,7 @@ from analysis.figures.interactive.overlay import Overlay
 from analysis.figures.interactive.traces import Tracer
 from analysis.figures.interactive.values import Json, UnconvertibleError, spell_colour, spell_text
 from analysis.figures.saving import MeasuringRenderer
+from analysis.figures.ticks import QuickAxes
 
 # Beyond these a browser is slow or the file is large, and the picture serves better.
 _MOST_AXES = 40
@@ -94,7 +95,7 @@ class _Converter:
             self.layout["shapes"] += self.overlay.draw(artist)
 
     def _add_axes(self, axes: Axes) -> None:
-        if type(axes) is not Axes or len(self.converted) == _MOST_AXES:
+        if type(axes) not in (Axes, QuickAxes) or len(self.converted) == _MOST_AXES:
             raise UnconvertibleError("axes that are not plain, or too many")
         if axes.axison and spell_colour(axes.get_facecolor()) != spell_colour("white"):
             raise UnconvertibleError("a coloured background")
@@ -189,7 +190,7 @@ class _Converter:
         places = [float(place) for place in axis.get_majorticklocs()]
         if not places:
             return {}, False
-        tick, formatter = axis.get_major_ticks(len(places))[0], axis.get_major_formatter()
+        tick, formatter = axis.get_major_ticks(1)[0], axis.get_major_formatter()
         is_second = tick.label2.get_visible() and not tick.label1.get_visible()
         label, mark = (tick.label2, tick.tick2line) if is_second else (tick.label1, tick.tick1line)
         sides = ("bottom", "top") if axis is axis.axes.xaxis else ("left", "right")
@@ -212,7 +213,8 @@ class _Converter:
             names = [f"{place:g}" for place in places]
         else:
             names = formatter.format_ticks(places)
-        if any(text.get_text() for text in axis.get_minorticklabels()) and not is_automatic:
+        minor = list(axis.get_minorticklocs())
+        if not is_automatic and any(axis.get_minor_formatter().format_ticks(minor)):
             raise UnconvertibleError("labels on minor ticks")
         ticks |= {"tickvals": places, "ticktext": [spell_text(name) for name in names]}
         return ticks, all(map(_says, names, places))

@@ -1,7 +1,7 @@
-"""Running one step in a process of its own."""
+"""Running one step in a process of its own.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+These names import none of the science, so a caller can start the launcher before its own imports.
+"""
 
 from analysis.pipeline.execution.executor import (
     Executor,
@@ -10,23 +10,6 @@ from analysis.pipeline.execution.executor import (
     StepError,
     link_file,
 )
+from analysis.pipeline.execution.job import Job
 
-if TYPE_CHECKING:
-    from analysis.pipeline.execution.job import Job, gather_inputs
-
-__all__ = [
-    "Executor",
-    "Job",
-    "Limits",
-    "MemoryLimitError",
-    "StepError",
-    "gather_inputs",
-    "link_file",
-]
-
-
-def __getattr__(name: str) -> Any:
-    """A job's types import the science, which `Executor` must do without."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.job"), name)
+__all__ = ["Executor", "Job", "Limits", "MemoryLimitError", "StepError", "link_file"]

@@ -1,7 +1,4 @@
-"""Runs a step in a child process, so that a crash, a limit or a cancel ends only that step.
-
-It imports none of the science, so that a caller can start the launcher before its own imports.
-"""
+"""Runs a step in a child process, so that a crash, a limit or a cancel ends only that step."""
 
 from __future__ import annotations
 
@@ -22,9 +19,9 @@ from typing import TYPE_CHECKING
 import psutil
 
 from analysis.machine import measure_memory
+from analysis.pipeline.execution.job import Job
 
 if TYPE_CHECKING:
-    from analysis.pipeline.execution.job import Job
     from analysis.pipeline.step import Outcome
 
 _TICK_S = 0.25
@@ -109,7 +106,7 @@ class Executor:
                 self._control, theirs = socket.socketpair()
                 with theirs, _sigterm_blocked():
                     self._launcher = subprocess.Popen(
-                        [sys.executable, "-Pum", f"{__package__}.launcher", str(theirs.fileno())],
+                        [sys.executable, "-Pum", str(__package__), str(theirs.fileno())],
                         pass_fds=[theirs.fileno()],
                         env=_launcher_environment(),
                         stdin=subprocess.DEVNULL,

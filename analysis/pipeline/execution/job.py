@@ -1,12 +1,15 @@
 """A step with its files at hand."""
 
-from collections.abc import Callable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from analysis.pipeline.results import Input, Result
-from analysis.pipeline.step import StepSpec
-from analysis.pipeline.study import Unit
+if TYPE_CHECKING:
+    from analysis.pipeline.results import Input
+    from analysis.pipeline.step import StepSpec
 
 
 @dataclass(frozen=True)
@@ -30,32 +33,3 @@ class Job:
     log: Path
     checkpoint: Path
     threads: int = 1
-
-
-def gather_inputs(
-    spec: StepSpec,
-    finished: Mapping[str, tuple[Unit, Sequence[Result]]],
-    fetch: Callable[[str, str], Path],
-) -> dict[str, list[Input]]:
-    """Fetch the results that a step names, and only those.
-
-    Args:
-        spec: The step.
-        finished: By key, the unit and the results of each step that it needs.
-        fetch: Gives a local path for a step's key and one of its files.
-
-    Returns:
-        By the result's name, an input for each item of each step that made it.
-
-    Source:
-        Our own.
-    """
-    inputs: dict[str, list[Input]] = {name: [] for name in spec.inputs}
-    for name, keys in spec.inputs.items():
-        for key in keys:
-            unit, results = finished[key]
-            for result in (result for result in results if result.name == name):
-                # All its files: a long FIF goes on in others beside it.
-                first, *_ = (fetch(key, file) for file in result.files.values())
-                inputs[name].append(Input(unit, result.item, first, result.columns, result.order))
-    return inputs

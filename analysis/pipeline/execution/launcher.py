@@ -13,7 +13,6 @@ import os
 import platform
 import signal
 import socket
-import sys
 import threading
 import time
 import warnings
@@ -26,7 +25,6 @@ from typing import NoReturn
 from analysis.errors import InputError
 from analysis.figures.saving import draw_figure
 from analysis.figures.style import new_figure
-from analysis.machine import kept_for_good
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.execution import Job, StepError
 from analysis.pipeline.registry import all_stages
@@ -44,11 +42,14 @@ _LAZY_MODULES = (
     *("mne.io.brainvision", "mne.io.edf", "mne.io.eeglab", "mne.io.fiff.raw", "mne.forward"),
     *("mne.preprocessing.ica", "mne.time_frequency.psd", "scipy.signal", "scipy.stats"),
 )
+# A figure is some 20,000 objects, which the defaults search again and again while it is made.
+# Old garbage, which may hold large arrays, is still collected about as often.
+_GC_THRESHOLDS = (30_000, 1, 1)
 
 
 def serve(control: socket.socket) -> None:
     """Fork a child for each connection that arrives, until the runner has gone."""
-    _warm_up()
+    gc.set_threshold(*_GC_THRESHOLDS)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while descriptors := socket.recv_fds(control, 1, 1)[1]:
         if os.fork() == 0:
@@ -58,8 +59,8 @@ def serve(control: socket.socket) -> None:
         os.close(descriptors[0])
 
 
-@kept_for_good()
-def _warm_up() -> None:
+def warm_up() -> None:
+    """Do once what each child would otherwise do in its first step."""
     all_stages()
     _versions()
     for name in _LAZY_MODULES:
@@ -173,7 +174,3 @@ def _run(job: Job, runner: Connection) -> Outcome:
     seconds = time.perf_counter() - started
     logger.info("Finished in %.1f s", seconds)
     return context.to_outcome(seconds, _versions())
-
-
-if __name__ == "__main__":
-    serve(socket.socket(fileno=int(sys.argv[1])))

@@ -102,7 +102,6 @@ def _read_png(record: RunRecord, key: str, figure: Result) -> str:
 
 
 def _table_block(title: str, caption: str, table: pd.DataFrame) -> _Block:
-    head = table.head(_MAX_ROWS).astype(object)
-    rows = tuple(tuple(map(format_cell, row)) for row in head.itertuples(index=False))
+    rows = tuple(tuple(map(format_cell, row)) for row in table.head(_MAX_ROWS).to_numpy(object))
     hidden = len(table) - len(rows)
     return _Block(title, caption, header=tuple(table.columns), rows=rows, hidden_rows=hidden)

@@ -47,5 +47,5 @@ def _install(gate):
     fit.fit_amica.__kwdefaults__["checkpoint_interval_s"] = 0
 
 
-if "analysis.pipeline.execution.launcher" in sys.orig_argv and "TEST_GATE" in os.environ:
+if "analysis.pipeline.execution" in sys.orig_argv and "TEST_GATE" in os.environ:
     _install(Path(os.environ["TEST_GATE"]))
