@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.figures.style import MUTED, PALETTE, new_figure
+from analysis.figures.style import MUTED, new_figure, pick_colour
 
 BOX_CAPTION = (
     "Points are participants. Boxes show the median and the quartiles, and whiskers reach the "
@@ -32,7 +32,7 @@ def plot_boxes(boxes: pd.DataFrame, *, labels: tuple[str, str], title: str, n: i
             own = rows[rows.index.get_level_values(-2) == hue]
             shift = 0.8 * ((order + 0.5) / len(hues) - 0.5)
             own = own.assign(x=[ticks.index(cell[-1]) + shift for cell in own.index])
-            _draw_boxes(axes, own, 0.3 / len(hues), PALETTE[order % len(PALETTE)], str(hue))
+            _draw_boxes(axes, own, 0.3 / len(hues), pick_colour(order), str(hue))
         if min(map(min, boxes["values"])) < 0:
             axes.axhline(0, color=MUTED, linewidth=0.6, zorder=0)
         axes.set_xticks(range(len(ticks)), names, rotation=90 if is_crowded else 0)

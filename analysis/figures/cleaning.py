@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from analysis.figures.scalp import project_electrodes
 from analysis.figures.style import MUTED, PALETTE, new_figure
 
 _GOOD, _BAD = PALETTE[:2]
@@ -105,9 +106,7 @@ def _draw_scores(axes: Axes, scores: pd.DataFrame, places: pd.Series) -> None:
 
 
 def _draw_cap(axes: Axes, channels: pd.DataFrame, positions: np.ndarray) -> None:
-    right, front, up = positions.T
-    distance = np.arctan2(np.hypot(right, front), up) / (np.pi / 2)
-    x, y = distance * np.cos(np.arctan2(front, right)), distance * np.sin(np.arctan2(front, right))
+    x, y = project_electrodes(positions).T
     turn = np.linspace(0, 2 * np.pi, 61)
     axes.plot(np.cos(turn), np.sin(turn), color=MUTED, linewidth=0.8)
     axes.plot([-0.16, 0, 0.16], [0.987, 1.14, 0.987], color=MUTED, linewidth=0.8)
@@ -116,7 +115,7 @@ def _draw_cap(axes: Axes, channels: pd.DataFrame, positions: np.ndarray) -> None
     axes.plot(x[bad], y[bad], "X", color=_BAD, markersize=8, label="bad, interpolated")
     for row in np.flatnonzero(bad):
         axes.text(x[row], y[row] + 0.07, channels["channel"].iloc[row], ha="center", size=8)
-    reach = max(distance.max(), 1.14) + 0.12
+    reach = max(np.hypot(x, y).max(), 1.14) + 0.12
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axes.set_axis_off()
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2)

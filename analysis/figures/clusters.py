@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from analysis.clustering.study import StudyClusters
 from analysis.figures.brain import VIEWS, View, draw_dipoles
 from analysis.figures.scalp import draw_scalp_map, draw_scalp_map_grid
-from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure
+from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure, place_axes
 
 _POSITION = ["x_mni", "y_mni", "z_mni"]
 _NAME_WIDTH = 26
@@ -228,10 +228,7 @@ def _colour_limit(maps: np.ndarray) -> float:
 
 def _place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Axes at these inches from the top left corner."""
-    across, down = figure.get_size_inches()
-    return figure.add_axes(
-        (left / across, 1 - (top + height) / down, width / across, height / down)
-    )
+    return place_axes(figure, left, figure.get_figheight() - top - height, width, height)
 
 
 def _draw_rois(axes: Axes, rois: Mapping[str, Sequence[float]], view: View) -> None:

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from analysis.figures.brain import VIEWS, draw_brain, project
 from analysis.figures.saving import SeriesFigure
 from analysis.figures.scalp import draw_scalp_map, draw_scalp_map_grid, interpolate_scalp_map
-from analysis.figures.style import MUTED, PALETTE, new_figure, use_style
+from analysis.figures.style import MUTED, PALETTE, new_figure, place_axes, use_style
 
 _LABEL_COLOURS = {
     "brain": PALETTE[0],
@@ -59,7 +59,7 @@ def plot_component_maps(
     n_rows = -(-len(components) // n_columns)
     width, height = 0.9 * n_columns + 0.9, 1.05 * max(n_rows, 2) + 0.5
     figure = new_figure(width, height, layout=None)
-    axes = _add_axes(figure, 0.05, 0.05, width - 0.95, height - 0.5)
+    axes = place_axes(figure, 0.05, 0.05, width - 0.95, height - 0.5)
     maps = scalp_maps[components["component"].to_numpy()]
     image, titles_at = draw_scalp_map_grid(
         axes, maps / np.abs(maps).max(axis=1, keepdims=True), positions, n_columns=n_columns
@@ -67,7 +67,7 @@ def plot_component_maps(
     for (x, y), row in zip(titles_at, components.to_dict("records"), strict=True):
         text = f"{row['component']} {_spell(row['label'])}{'*' if row['reviewed'] else ''}"
         axes.text(x, y, text, color=_LABEL_COLOURS[row["label"]], size=7.5, ha="center")
-    bar = _add_axes(figure, width - 0.75, height / 2 - 0.9, 0.1, 1.4)
+    bar = place_axes(figure, width - 0.75, height / 2 - 0.9, 0.1, 1.4)
     figure.colorbar(image, cax=bar, ticks=(-1, 0, 1), label="Weight / the map's peak")
     note = " (* reviewed)" if components["reviewed"].any() else ""
     figure.suptitle(
@@ -86,9 +86,9 @@ class _Sheet:
         self._title = figure.text(0.015, 0.945, "", size=11, weight="bold")
         self._variance = figure.text(0.985, 0.945, "", size=_SMALL, ha="right")
 
-        head = _add_axes(figure, 0.03, 1.72, 1.5, 1.5)
+        head = place_axes(figure, 0.03, 1.72, 1.5, 1.5)
         self._map = draw_scalp_map(head, np.ones(len(positions)), positions, limits=(-1, 1))
-        bar = _add_axes(figure, 1.56, 2.07, 0.06, 0.8)
+        bar = place_axes(figure, 1.56, 2.07, 0.06, 0.8)
         bar.imshow(
             np.linspace(-1, 1, 32)[:, None],
             cmap=self._map.get_cmap(),
@@ -101,13 +101,13 @@ class _Sheet:
                 1.61 / _SHEET_INCHES[0], height / _SHEET_INCHES[1], text, size=7, ha="center"
             )
 
-        self._spectrum_axes = _add_axes(figure, 2.36, 2.1, 1.68, 1.08)
+        self._spectrum_axes = place_axes(figure, 2.36, 2.1, 1.68, 1.08)
         (self._spectrum,) = self._spectrum_axes.plot(frequencies, 0 * frequencies, linewidth=1.2)
         ticks = [tick for tick in (10, 30, 50, 70, 90) if tick <= frequencies[-1]]
         self._spectrum_axes.set(xlim=(0, frequencies[-1]), xticks=ticks)
         _label_axes(self._spectrum_axes, "Frequency (Hz)", "Power (dB µV²/Hz)")
 
-        chances = _add_axes(figure, 4.2, 1.8, 1.32, 1.4)
+        chances = place_axes(figure, 4.2, 1.8, 1.32, 1.4)
         rows = range(len(_LABEL_COLOURS))
         colours = list(_LABEL_COLOURS.values())
         self._bars = PolyCollection([], facecolors=colours, alpha=0.35, snap=True)
@@ -117,14 +117,14 @@ class _Sheet:
         chances.set(xlim=(-0.01, 1.01), ylim=(len(rows) - 0.5, -0.5))
         chances.set_axis_off()
 
-        self._activity_axes = _add_axes(figure, 0.55, 0.4, 2.2, 1.12)
+        self._activity_axes = place_axes(figure, 0.55, 0.4, 2.2, 1.12)
         (self._activity,) = self._activity_axes.plot(times, 0 * times, linewidth=0.5)
         self._activity_axes.set(xlim=(0, times[-1]), xticks=np.arange(0, times[-1], 2))
         _label_axes(self._activity_axes, "Time (s)", "Activity (µV)")
 
         self._from_mm = {}
         for view, left, width in zip(VIEWS, (2.84, 3.68, 4.72), (0.84, 1.02, 0.84), strict=True):
-            axes = _add_axes(figure, left, 0.48, width, 1.1)
+            axes = place_axes(figure, left, 0.48, width, 1.1)
             draw_brain(axes, view=view, labelled=False)
             axes.apply_aspect()
             self._from_mm[view] = axes.transData + figure.transFigure.inverted()
@@ -176,11 +176,6 @@ class _Sheet:
         self._place.set_text(
             f"MNI ({coordinates}) mm{outside}\nresidual variance {row['residual_variance']:.1%}"
         )
-
-
-def _add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    across, up = figure.get_size_inches()
-    return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
 def _label_axes(axes: Axes, across: str, up: str) -> None:

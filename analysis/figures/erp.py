@@ -10,11 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.figures.scalp import draw_scalp_map, mark_electrodes
-from analysis.figures.style import DIVERGING, MUTED, PALETTE, new_figure
+from analysis.figures.style import (
+    DIVERGING,
+    MUTED,
+    new_figure,
+    pick_colour,
+    pick_line,
+    place_axes,
+)
 from analysis.masks import find_runs
 
 _COLUMNS = 2
-_LINES = ("-", "--", ":")
 
 
 @dataclass(frozen=True)
@@ -99,11 +105,9 @@ def plot_scalp_series(
     width, height = 2.6 + 1.15 * len(windows_s), 1.0 + 1.2 * len(rows)
     figure = new_figure(width, height, layout=None)
     for row, (series, limit) in enumerate(rows):
-        bottom = (height - 0.65 - 1.2 * (row + 1)) / height
+        bottom = height - 0.65 - 1.2 * (row + 1)
         for column, (start_s, stop_s) in enumerate(windows_s):
-            axes = figure.add_axes(
-                ((1.6 + 1.15 * column) / width, bottom, 1.1 / width, 1.1 / height)
-            )
+            axes = place_axes(figure, 1.6 + 1.15 * column, bottom, 1.1, 1.1)
             image = draw_scalp_map(
                 axes, series.values[column], positions, limits=(-limit, limit), electrodes=False
             )
@@ -111,8 +115,8 @@ def plot_scalp_series(
             if row == 0:
                 axes.set_title(f"{1000 * start_s:.0f}–{1000 * stop_s:.0f} ms", fontsize=8)
         name = textwrap.fill(series.name, 22)
-        figure.text(1.55 / width, bottom + 0.55 / height, name, ha="right", va="center", size=8)
-        bar = figure.add_axes((1 - 0.9 / width, bottom + 0.1 / height, 0.1 / width, 0.9 / height))
+        figure.text(1.55 / width, (bottom + 0.55) / height, name, ha="right", va="center", size=8)
+        bar = place_axes(figure, width - 0.9, bottom + 0.1, 0.1, 0.9)
         figure.colorbar(image, bar, label="µV")
     figure.suptitle("Scalp maps over time", y=1 - 0.08 / height)
     figure.text(0.5, 0.12 / height, note, ha="center", fontsize=8, color="0.3")
@@ -122,12 +126,12 @@ def plot_scalp_series(
 def _draw_waves(axes: Axes, waves: Sequence[Wave], times: np.ndarray) -> None:
     axes.axhline(0, color=MUTED, lw=0.8)
     axes.axvline(0, color=MUTED, lw=0.8, ls="--")
-    lines, colours = [], [PALETTE[index % len(PALETTE)] for index in range(len(waves))]
+    lines, colours = [], [pick_colour(index) for index in range(len(waves))]
     for index, (wave, colour) in enumerate(zip(waves, colours, strict=True)):
         if (known := np.isfinite(wave.margin)).any():
             low, high = (wave.mean - wave.margin)[known], (wave.mean + wave.margin)[known]
             axes.fill_between(times[known], low, high, color=colour, alpha=0.18, lw=0)
-        lines += axes.plot(times, wave.mean, _LINES[index // len(PALETTE) % 3], color=colour)
+        lines += axes.plot(times, wave.mean, pick_line(index), color=colour)
     bottom, top = axes.get_ylim()
     for index, (wave, colour) in enumerate(zip(waves, colours, strict=True)):
         level = bottom - 0.03 * index * (top - bottom)

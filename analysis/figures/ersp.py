@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from analysis.figures.style import DIVERGING, SEQUENTIAL, new_figure
+from analysis.figures.style import DIVERGING, SEQUENTIAL, new_figure, place_axes
 
 _COLUMNS = 4
 # In inches.
@@ -61,8 +61,7 @@ def plot_ersps(
 
     def add_axes(left: float, row: int, inches: float) -> Axes:
         bottom = height - _TOP - (row + 1) * row_height + _BELOW
-        box = (left / width, bottom / height, inches / width, _PANEL_HEIGHT / height)
-        return figure.add_axes(box)
+        return place_axes(figure, left, bottom, inches, _PANEL_HEIGHT)
 
     for row, (panels, limit) in enumerate(rows):
         for column, panel in enumerate(panels):

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.eyes import Blinks
-from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure
+from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure, thin_line
 
-_POINTS = 1500
+_MOST_POINTS = 3000
 _MOST_OVERLAID = 60
 _AROUND_S = 0.5
 
@@ -17,9 +17,8 @@ def plot_blinks(blinks: Blinks, sfreq: float) -> Figure:
     figure = new_figure(10, 3.3)
     whole, overlaid = figure.subplots(1, 2, width_ratios=(3, 1), sharey=True)
     signal = blinks.filtered
-    starts = np.arange(0, len(signal), max(1, len(signal) // _POINTS))
-    extremes = np.column_stack([np.fmin.reduceat(signal, starts), np.fmax.reduceat(signal, starts)])
-    whole.plot(starts.repeat(2) / sfreq, extremes.ravel(), color=MUTED, lw=0.6)
+    times_s = np.arange(len(signal)) / sfreq
+    whole.plot(*thin_line(times_s, signal, _MOST_POINTS), color=MUTED, lw=0.6)
     whole.plot(blinks.peaks_s, blinks.amplitudes, ".", label=f"blinks (n = {len(blinks.peaks_s)})")
     flat = signal[np.rint(blinks.rejected_s * sfreq).astype(int)]
     whole.plot(blinks.rejected_s, flat, "x", color=PALETTE[1], label=f"too blunt (n = {len(flat)})")

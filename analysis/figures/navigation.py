@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.figures.style import MUTED, PALETTE, SEQUENTIAL, add_note, new_figure
+from analysis.figures.style import MUTED, PALETTE, SEQUENTIAL, add_note, new_figure, pick_colour
 from analysis.movement.trial_zones import ZoneProfile
 
 _OUTCOMES = {
@@ -88,7 +88,7 @@ def plot_zone_measures(
         for order, condition in enumerate(conditions):
             shift_s = 0.008 * edges_s[-1] * (order - (len(conditions) - 1) / 2)
             cells = means[means["condition"] == condition].set_index("zone").reindex(zones)
-            _draw_means(axes, middles_s + shift_s, cells, PALETTE[order % len(PALETTE)], condition)
+            _draw_means(axes, middles_s + shift_s, cells, pick_colour(order), condition)
         axes.set_ylabel(label)
         axes.set_ylim(bottom=0)
     grid[0].legend(ncols=min(len(conditions), 4), loc="lower center", bbox_to_anchor=(0.5, 1))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.figures.style import MUTED, PALETTE, new_figure
+from analysis.figures.style import MUTED, PALETTE, new_figure, thin_line
 from analysis.masks import find_runs
 from analysis.recordings import Recording, Stream
 from analysis.recordings.electrodes.fit import ElectrodeFit
@@ -15,7 +15,7 @@ from analysis.recordings.electrodes.template import template_fiducials, template
 
 _PRESENT, _BAD, _EVENT = PALETTE[0], PALETTE[1], PALETTE[2]
 _MOST_CHANNELS, _MOST_STREAMS = 20, 3
-_PREVIEW_S, _MOST_POINTS = 10.0, 1500
+_PREVIEW_S = 10.0
 
 
 def plot_timeline(recording: Recording, event_rows: Mapping[str, Sequence[str]]) -> Figure:
@@ -115,7 +115,7 @@ def _draw_eeg(axes: Axes, recording: Recording) -> None:
     times = (start + np.arange(length)) / sfreq
     for row, (name, values) in enumerate(zip(shown, data, strict=True)):
         colour = _BAD if name in raw.info["bads"] else _PRESENT
-        axes.plot(*_thin(times, values / spacing - row), color=colour, linewidth=0.5)
+        axes.plot(*thin_line(times, values / spacing - row), color=colour, linewidth=0.5)
     axes.set_yticks(-np.arange(len(shown)), [_shorten(name, 14) for name in shown])
     axes.set(xlabel="Time (s)", ylim=(-len(shown) - 0.5, 1.5), xmargin=0)
     axes.set_title(
@@ -135,22 +135,13 @@ def _draw_stream(axes: Axes, stream: Stream) -> None:
     for column in columns:
         channel = stream.channels[column]
         label = channel.component or _shorten(channel.name, 10)
-        axes.plot(*_thin(stream.times_s, stream.data[:, column]), linewidth=0.7, label=label)
+        axes.plot(*thin_line(stream.times_s, stream.data[:, column]), linewidth=0.7, label=label)
     what = f"{first.point} {first.quantity.replace('_', ' ')}".strip()
     axes.set_title(f"{_shorten(stream.name)}: {what or 'first channels'}", y=1)
     axes.set(xlabel="Time (s)", ylabel=first.unit or "no unit", xmargin=0)
     # The title already names a pupil, which is one line.
     if first.quantity != "pupil":
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.1)
-
-
-def _thin(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each stretch's extremes, so that a thinned line keeps its spikes and shows no aliases."""
-    if len(times) <= _MOST_POINTS:
-        return times, values
-    starts = np.arange(0, len(times), -(-2 * len(times) // _MOST_POINTS))
-    extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
-    return times[starts].repeat(2), np.column_stack(extremes).ravel()
 
 
 def _lost_spans(stream: Stream) -> np.ndarray:

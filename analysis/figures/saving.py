@@ -99,10 +99,7 @@ class _TwinRenderer(MeasuringRenderer):
         self.pixels = np.asarray(self.buffer_rgba())
         self._has_groups = has_groups
         # Agg sets these on each instance, where they would hide the methods below.
-        self._agg = {
-            name: vars(self).pop(name)
-            for name in ("draw_image", "draw_markers", "draw_path_collection", "draw_quad_mesh")
-        }
+        self._agg = {name: vars(self).pop(name) for name in [*vars(self)] if "draw_" in name}
         self._text = io.StringIO()
         self._svg = RendererSVG(width, height, self._text, metadata=_UNDATED)
         self._images: list[str] = []
@@ -147,6 +144,10 @@ class _TwinRenderer(MeasuringRenderer):
     def draw_quad_mesh(self, gc: GraphicsContextBase, *mesh: Any, **options: Any) -> None:
         self._agg["draw_quad_mesh"](gc, *mesh, **options)
         self._repeat("draw_quad_mesh", gc, *mesh, **options)
+
+    def draw_gouraud_triangles(self, gc: GraphicsContextBase, *mesh: Any, **options: Any) -> None:
+        self._agg["draw_gouraud_triangles"](gc, *mesh, **options)
+        self._repeat("draw_gouraud_triangles", gc, *mesh, **options)
 
     def draw_path_collection(self, gc: GraphicsContextBase, *parts: Any, **options: Any) -> None:
         self._agg["draw_path_collection"](gc, *parts, **options)

@@ -110,17 +110,22 @@ def interpolate_scalp_map(values: np.ndarray, positions: np.ndarray) -> np.ndarr
     return (_flatten(positions).to_pixels @ values).reshape(_PIXELS, _PIXELS)
 
 
+def project_electrodes(positions: np.ndarray) -> np.ndarray:
+    """From channels × 3 about the middle of the head, to a plane in which its equator is at 1."""
+    right, front, up = positions.T
+    distance = np.arctan2(np.hypot(right, front), up) / (np.pi / 2)
+    angle = np.arctan2(front, right)
+    return distance[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
 def _flatten(positions: np.ndarray) -> _Cap:
     return _flatten_once(np.asarray(positions, dtype=float).tobytes())
 
 
 @lru_cache(maxsize=8)
 def _flatten_once(positions: bytes) -> _Cap:
-    right, front, up = (np.frombuffer(positions).reshape(-1, 3) - _CENTRE).T
-    distance = np.arctan2(np.hypot(right, front), up) / (np.pi / 2)
-    angle = np.arctan2(front, right)
-    electrodes = distance[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
-    radius = max(1.0, 1.03 * float(distance.max()))
+    electrodes = project_electrodes(np.frombuffer(positions).reshape(-1, 3) - _CENTRE)
+    radius = max(1.0, 1.03 * float(np.linalg.norm(electrodes, axis=1).max()))
 
     pixel = 2 * radius / _PIXELS
     side = (np.arange(_PIXELS) + 0.5) * pixel - radius

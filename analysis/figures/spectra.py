@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 from analysis.figures.style import (
     MUTED,
     NOTE_LINE,
-    PALETTE,
     add_note,
     join_lines,
     new_figure,
+    pick_colour,
+    pick_line,
     wrap_note,
 )
 
-_LINES = ("-", "--", ":")
 _BESIDE = 0.14
 
 
@@ -105,7 +105,7 @@ def plot_backgrounds(
     figure = new_figure(6.5, 3.8)
     axes, lines = figure.subplots(), []
     for index, (spectrum, background) in enumerate(curves.values()):
-        colour = PALETTE[index % len(PALETTE)]
+        colour = pick_colour(index)
         lines += axes.plot(frequencies, spectrum, color=colour)
         axes.plot(frequencies, background, "--", color=colour, lw=1)
     axes.legend(lines, list(curves), fontsize=8)
@@ -119,7 +119,7 @@ def _draw_curves(
     axes: Axes, frequencies: np.ndarray, curves: Sequence[Curve], *, first_colour: int
 ) -> None:
     for index, curve in enumerate(curves, first_colour):
-        colour, line = PALETTE[index % len(PALETTE)], _LINES[index // len(PALETTE) % len(_LINES)]
+        colour, line = pick_colour(index), pick_line(index)
         low, high = curve.mean - curve.margin, curve.mean + curve.margin
         axes.fill_between(frequencies, low, high, color=colour, alpha=0.2, lw=0)
         axes.plot(
@@ -137,7 +137,7 @@ def _draw_pairs(axes: Axes, panel: PairedPanel) -> None:
     axes.plot(*join_lines(places, table), ".-", color=MUTED, alpha=0.6, lw=0.7, ms=4)
     # Beside the participants' points, which the bars would hide.
     for place, (x, mean) in enumerate(zip(places + _BESIDE, means, strict=True)):
-        colour = PALETTE[place % len(PALETTE)]
+        colour = pick_colour(place)
         for margins, thickness in ((panel.between_margins, 0.8), (panel.margins, 2.4)):
             if margins is not None:
                 ends = [mean - margins[place], mean + margins[place]]

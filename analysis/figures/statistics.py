@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.figures.style import MUTED, PALETTE, join_lines, new_figure, wrap_note
+from analysis.figures.style import MUTED, join_lines, new_figure, pick_colour, wrap_note
 
 _TESTS_SHOWN = 8
 _PANELS_PER_ROW = 3
@@ -42,7 +42,7 @@ def plot_cell_means(
             chosen = [i for i, cell in enumerate(cells) if cell[:-1] == (*panel, *hue)]
             shift = 0.5 * ((order + 0.5) / len(hues) - 0.5)
             x = np.array([ticks.index(cells[i][-1]) for i in chosen]) + shift
-            colour, rows = PALETTE[order % len(PALETTE)], summary.iloc[chosen]
+            colour, rows = pick_colour(order), summary.iloc[chosen]
             # A person in a single cell is a dot.
             people = join_lines(x, means.iloc[:, chosen])
             axes.plot(*people, ".-", color=colour, alpha=0.22, linewidth=0.6, markersize=4)

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -21,6 +22,8 @@ DIVERGING = "RdBu_r"
 SEQUENTIAL = "viridis"
 # In inches.
 NOTE_LINE = 0.14
+_LINES = ("-", "--", ":")
+_MOST_POINTS = 1500
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -49,6 +52,21 @@ def new_figure(width: float, height: float, *, layout: str | None = "constrained
     return QuickFigure(figsize=(width, height), layout=layout)  # type: ignore[arg-type]
 
 
+def place_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes at these inches from the bottom left corner."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def pick_colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def pick_line(index: int) -> str:
+    """A style that tells apart the lines to which `pick_colour` gives the same colour."""
+    return _LINES[index // len(PALETTE) % len(_LINES)]
+
+
 def wrap_note(note: str, width: float) -> list[str]:
     """The lines of a note in small print, for a figure of this width in inches."""
     return textwrap.wrap(note, int(16 * width))
@@ -68,6 +86,17 @@ def join_lines(x: ArrayLike, lines: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Lines × points over one `x`, as the x and y of one broken line, which draws far faster."""
     broken = np.pad(np.asarray(lines, dtype=float), ((0, 0), (0, 1)), constant_values=np.nan)
     return np.tile(np.append(x, np.nan), len(broken)), broken.ravel()
+
+
+def thin_line(
+    times: np.ndarray, values: np.ndarray, most: int = _MOST_POINTS
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each stretch's extremes, so that a thinned line keeps its spikes and shows no aliases."""
+    if len(times) <= most:
+        return times, values
+    starts = np.arange(0, len(times), -(-2 * len(times) // most))
+    extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
+    return times[starts].repeat(2), np.column_stack(extremes).ravel()
 
 
 @contextlib.contextmanager

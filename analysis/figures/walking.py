@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from analysis.figures.scalp import draw_scalp_map
-from analysis.figures.style import MUTED, PALETTE, SEQUENTIAL, add_note, new_figure
+from analysis.figures.style import MUTED, SEQUENTIAL, add_note, new_figure, pick_colour
 
 _COLUMNS = 4
 
@@ -43,7 +43,7 @@ def plot_measures(panels: Sequence[MeasurePanel], *, note: str) -> Figure:
             axes.plot(np.arange(len(ticks)), people.reindex(ticks).to_numpy(), color=MUTED, lw=0.5)
         for index, name in enumerate(names):
             values = rows[rows["line"] == name].set_index("x").reindex(ticks)
-            x, colour = np.arange(len(ticks)), PALETTE[index % len(PALETTE)]
+            x, colour = np.arange(len(ticks)), pick_colour(index)
             axes.plot(x, values["mean"], "o-", color=colour, ms=3.5, lw=1.2, label=str(name))
             _shade(axes, x, values, colour)
         axes.set_xticks(range(len(ticks)), list(map(str, ticks)))
@@ -70,7 +70,7 @@ def plot_alpha_spectra(
     for axes, (panel, rows) in zip(grid, spectra.groupby("panel", sort=False), strict=False):
         for index, (level, own) in enumerate(rows.groupby("line", sort=False)):
             values = own.set_index("frequency_hz")
-            colour = PALETTE[index % len(PALETTE)]
+            colour = pick_colour(index)
             axes.plot(values.index, values["mean"], color=colour, lw=1.2, label=str(level))
             _shade(axes, values.index.to_numpy(), values, colour, floor)
         at = marked.loc[marked["panel"] == panel, "frequency_hz"].to_numpy(float)

@@ -135,7 +135,7 @@ def analyze_folder(
 
         def announce(plan: Plan) -> None:
             if on_planned:
-                on_planned([*(item.notice for item in plan.exclusions), *notes, *plan.notes])
+                on_planned(_list_known(plan, notes))
 
         plan = runner.run(announce)
     if plan.problems:
@@ -185,10 +185,8 @@ def plan_folder(
     Source:
         Our own.
     """
-    parsed, steps = (
-        load_recipe(recipe, changes=changes),
-        StepCache(Path(cache_dir or default_cache_folder())),
-    )
+    parsed = load_recipe(recipe, changes=changes)
+    steps = StepCache(Path(cache_dir or default_cache_folder()))
     with _as_folder(Path(folder), steps) as source, _or_own(executor) as executor:
         files = StudyFiles(source)
         study, notes = _read_study(files, pattern, read_overrides(overrides), parsed)
@@ -200,8 +198,11 @@ def plan_folder(
         imports = Imports(runner.find_events, lambda file: source)
         designs = count_designs(parsed, replace(runner.study, recordings=read), imports)
     reused = frozenset(step.spec.key for step in plan.steps if steps.outcome(step.spec.key))
-    notes = [*(item.notice for item in plan.exclusions), *notes, *plan.notes]
-    return LocalPlan(plan, designs, notes, reused)
+    return LocalPlan(plan, designs, _list_known(plan, notes), reused)
+
+
+def _list_known(plan: Plan, notes: list[Notice]) -> list[Notice]:
+    return [*(item.notice for item in plan.exclusions), *notes, *plan.notes]
 
 
 def _or_own(executor: Executor | None) -> contextlib.AbstractContextManager[Executor]:

@@ -61,8 +61,8 @@ class LocalRunner:
                         on_planned(plan)
                         on_planned = None
                     self._work(plan, pool)
-                    if not plan.awaits_imports and self._plan().steps == plan.steps:
-                        return self._plan()
+                    if not plan.awaits_imports and (last := self._plan()).steps == plan.steps:
+                        return last
             finally:
                 self._stopping.set()
 

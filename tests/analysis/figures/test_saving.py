@@ -7,10 +7,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.font_manager import FontProperties
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from analysis.figures.saving import SeriesFigure, draw_figure, draw_svg
+from analysis.figures.saving import SeriesFigure, _TwinRenderer, draw_figure, draw_svg
 from analysis.figures.style import new_figure
 
 _SVG = "{http://www.w3.org/2000/svg}"
@@ -25,6 +27,7 @@ def make_figure(*, lettered=True):
     axes.vlines([1.5], 0, 1, linestyles=":")
     axes.pcolormesh([1, 1.2, 1.4], [0, 1], [[0, 1]])
     axes.scatter([0.5, 1.8], [1.2, 1.8], s=[5, 9], rasterized=True)
+    axes.pcolormesh([1.6, 1.9], [0, 0.5], np.eye(2), shading="gouraud")
     if lettered:
         axes.set(title="Ågypj  Ñ_(µV²)\n  two lines ", ylabel="Jump (°)")
         axes.text(1, 1.5, "slanted", rotation=30, color="red")
@@ -51,6 +54,19 @@ def test_texts_are_whole_and_within_a_pixel_of_their_place():
     ours, theirs = (255.0 - image[..., 1] for image in draw_both(make_figure()))
     assert ours.sum() == pytest.approx(theirs.sum(), rel=2e-3)
     assert np.abs(gaussian_filter(ours - theirs, 2)).max() < 20
+
+
+@pytest.mark.parametrize("angle", [0, 90])
+@pytest.mark.parametrize("text", ["Ågypj (µV²) fi", "j11", "-1", " a\n\n_ ", "שלום עולם"])
+def test_a_text_that_starts_on_a_whole_pixel_has_matplotlibs_letters(text, angle):
+    ours, theirs = _TwinRenderer(new_figure(2, 2)), RendererAgg(220, 220, 110)
+    for renderer in ours, theirs:
+        for row, line in enumerate(text.split("\n")):
+            place = 30 + 20 * row, 150 + 20 * row
+            renderer.draw_text(renderer.new_gc(), *place, line, FontProperties(), angle)
+    ink = np.asarray(theirs.buffer_rgba())[..., 3]
+    assert ink.any()
+    assert np.abs(ours.pixels[..., 3] - ink.astype(int)).max() < 20
 
 
 def measure(svg):
