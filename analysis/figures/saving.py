@@ -11,21 +11,21 @@ import zlib
 from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import GraphicsContextBase
-from matplotlib.backends.backend_agg import RendererAgg, get_hinting_flag
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.font_manager import FontProperties
 
+from analysis.figures.lettering import MeasuringRenderer, is_plain, render_text
 from analysis.figures.ticks import QuickFigure
 
-_MOST_TEXTS = 2048
 _UNDATED = {"Date": None}
 
 
@@ -79,15 +79,6 @@ def draw_figure(figure: Figure) -> Drawing:
 def draw_svg(figure: Figure) -> bytes:
     figure.savefig(file := io.BytesIO(), format="svg", metadata=_UNDATED)
     return file.getvalue()
-
-
-class MeasuringRenderer(RendererAgg):
-    """Measures each text once in a process. Agg does so once in each figure."""
-
-    def get_text_width_height_descent(
-        self, s: str, prop: FontProperties, ismath: Any
-    ) -> tuple[float, float, float]:
-        return _measure_text(s, prop.copy(), ismath, self.dpi)
 
 
 class _TwinRenderer(MeasuringRenderer):
@@ -176,10 +167,10 @@ class _TwinRenderer(MeasuringRenderer):
         mtext: Any = None,
     ) -> None:
         font = prop.copy()
-        if ismath or angle not in (0, 90) or gc.get_rgb()[3] < 1 or font.get_family()[1:]:
+        if not is_plain(font, ismath) or angle not in (0, 90) or gc.get_rgb()[3] < 1:
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
         else:
-            left, up, pixels = _render_text(s, font, angle, gc.get_rgb(), self.dpi)
+            left, up, pixels = render_text(s, font, angle == 90, gc.get_rgb(), self.dpi)
             self._agg["draw_image"](gc, round(x) + left, self.height - round(y) + up, pixels)
         larger = font.copy()
         larger.set_size(font.get_size() * self._per_point)
@@ -210,41 +201,6 @@ class _TwinRenderer(MeasuringRenderer):
         if lengths is None:
             return dashes
         return offset * self._per_point, [length * self._per_point for length in lengths]
-
-
-@lru_cache(_MOST_TEXTS)
-def _measure_text(
-    text: str, font: FontProperties, ismath: Any, dpi: float
-) -> tuple[float, float, float]:
-    return _ruler(dpi).get_text_width_height_descent(text, font, ismath)
-
-
-@lru_cache(1)
-def _ruler(dpi: float) -> RendererAgg:
-    return RendererAgg(1, 1, dpi)
-
-
-@lru_cache(_MOST_TEXTS)
-def _render_text(
-    text: str, font: FontProperties, angle: float, colour: Any, dpi: float
-) -> tuple[int, int, np.ndarray]:
-    """A level or upright text as an image, after its corner's offsets from the text's start.
-
-    FreeType draws the whole line in one call, where Agg makes several for each letter.
-    """
-    face = get_font(findfont(font))
-    face.clear()
-    face.set_size(font.get_size(), dpi)
-    # Without spaces around it, the first letter would be rounded another way than the rest.
-    start = round(face.set_text(f" {text} ", flags=get_hinting_flag())[1, 0] / 64)
-    face.draw_glyphs_to_bitmap()
-    ink = np.asarray(face.get_image())
-    top = (face.get_width_height()[1] - face.get_descent()) // 64 + 1
-    left, up = (-top, -start) if angle else (-start, top - len(ink))
-    ink = np.rot90(ink) if angle else ink
-    pixels = np.empty((*ink.shape, 4), np.uint8)
-    pixels[..., :3], pixels[..., 3] = np.round(np.multiply(colour[:3], 255)), ink[::-1]
-    return left, up, pixels
 
 
 def _encode_png(rgba: np.ndarray, dpi: float) -> bytes:

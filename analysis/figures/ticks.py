@@ -41,8 +41,8 @@ class _OneTickAxis(Axis):
     axis_name: str
     _is_setting_ticks = False
 
-    def clear(self) -> None:
-        super().clear()
+    def reset_ticks(self) -> None:
+        super().reset_ticks()
         if not hasattr(self.axes, "patch"):
             # New axes would make a minor tick only to style it.
             self.minorTicks = []

@@ -19,7 +19,7 @@ from matplotlib.ticker import FixedLocator, LogFormatter, ScalarFormatter
 from analysis.figures.interactive.overlay import Overlay
 from analysis.figures.interactive.traces import Tracer
 from analysis.figures.interactive.values import Json, UnconvertibleError, spell_colour, spell_text
-from analysis.figures.saving import MeasuringRenderer
+from analysis.figures.lettering import MeasuringRenderer
 from analysis.figures.ticks import QuickAxes
 
 # Beyond these a browser is slow or the file is large, and the picture serves better.

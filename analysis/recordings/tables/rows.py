@@ -11,8 +11,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
-import openpyxl
-
 from analysis.errors import InputError
 from analysis.recordings import limits
 from analysis.recordings.tables.numbers import is_number
@@ -57,6 +55,9 @@ def _check_size(size: int, name: str) -> None:
 
 
 def _read_workbook(content: bytes, name: str) -> list[Row]:
+    # Few studies have a workbook, and every command would wait for this.
+    import openpyxl
+
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             _check_size(sum(member.file_size for member in archive.infolist()), name)

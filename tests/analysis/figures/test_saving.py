@@ -64,6 +64,8 @@ def test_a_text_that_starts_on_a_whole_pixel_has_matplotlibs_letters(text, angle
         for row, line in enumerate(text.split("\n")):
             place = 30 + 20 * row, 150 + 20 * row
             renderer.draw_text(renderer.new_gc(), *place, line, FontProperties(), angle)
+    sizes = [r.get_text_width_height_descent(line, FontProperties(), False) for r in (ours, theirs)]
+    assert sizes[0][0] == pytest.approx(sizes[1][0], abs=0.1)
     ink = np.asarray(theirs.buffer_rgba())[..., 3]
     assert ink.any()
     assert np.abs(ours.pixels[..., 3] - ink.astype(int)).max() < 20
