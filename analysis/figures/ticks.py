@@ -18,10 +18,10 @@ from matplotlib.ticker import NullLocator
 
 class QuickFigure(Figure):
     def add_axes(self, *place: Any, **options: Any) -> Any:
-        return super().add_axes(*place, **{"axes_class": QuickAxes} | options)
+        return super().add_axes(*place, **_prefer_quick(options))
 
     def add_subplot(self, *place: Any, **options: Any) -> Any:
-        return super().add_subplot(*place, **{"axes_class": QuickAxes} | options)
+        return super().add_subplot(*place, **_prefer_quick(options))
 
 
 class QuickAxes(Axes):
@@ -92,7 +92,7 @@ class _OneTickAxis(Axis):
         first = marks.get_data()
         marks.set_data(points if self.axis_name == "x" else points[::-1])
         marks.draw(renderer)
-        marks.set_data(first)
+        marks.set_data(*first)
 
     def _draw_labels(self, renderer: RendererBase, places: np.ndarray, names: np.ndarray) -> None:
         text: Text = self.majorTicks[0].label1
@@ -107,7 +107,7 @@ class _OneTickAxis(Axis):
             if not is_placed:
                 edge = min(edge, text.get_window_extent(renderer).min[across])
         if not is_placed:
-            pad = renderer.points_to_pixels(self.labelpad)
+            pad = self.labelpad * self.axes.figure.dpi / 72
             (self.label.set_x, self.label.set_y)[across](edge - pad)
         self.label.draw(renderer)
 
@@ -118,3 +118,8 @@ class _XAxis(_OneTickAxis, XAxis):
 
 class _YAxis(_OneTickAxis, YAxis):
     pass
+
+
+def _prefer_quick(options: dict[str, Any]) -> dict[str, Any]:
+    is_projected = options.get("projection") or options.get("polar")
+    return options if is_projected else {"axes_class": QuickAxes} | options
