@@ -1,6 +1,6 @@
-"""Every use of another package's private names, each where the public ones cannot do the job.
+"""Every use of MNE's private names, each where the public ones cannot do the job.
 
-Any release may change these, so pyproject.toml has an upper bound on each such package, and
+Any release may change these, so pyproject.toml has an upper bound on MNE, and
 tests/analysis/test_private_api.py says whether a newer one still fits.
 """
 
@@ -32,11 +32,6 @@ def name_components(ica: mne.preprocessing.ICA) -> None:
 def get_edf_scales(raw: mne.io.BaseRaw) -> np.ndarray:
     """By channel, the factor by which MNE multiplies the numbers of an EDF or BDF file."""
     return raw._raw_extras[0]["units"]
-
-
-def get_prep_scores(prep: Any, criterion: str) -> dict[str, Any]:
-    """The numbers behind one of PyPREP's verdicts, such as `bad_by_deviation`."""
-    return prep._extra_info[criterion]
 
 
 class LazyRaw(mne.io.BaseRaw):

@@ -7,21 +7,21 @@ import numpy as np
 
 from analysis.cleaning.neighbours import N_PREDICTORS, regress_on_neighbours
 from analysis.cleaning.prep import DENSE_CAP, ChannelScores, subtract_robust_average
+from analysis.cleaning.prep_measures import PASSBAND_HZ, STOPBAND_HZ
 from analysis.cleaning.ransac import (
     N_DRAWS,
     WINDOW_S,
     compute_spline,
     compute_weights,
     correlate,
+    correlate_predictions,
     cut_microvolts,
-    predict,
 )
 
 # A channel that stays under half the limit in this many repeats is not tried in the others.
 FIRST_REPEATS = 3
 _PREDICTOR_SHARE = 0.25
 _FEWEST_PREDICTORS = 4
-_LOWPASS_HZ, _STOPBAND_HZ = 45.0, 50.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ def score_by_bemobil(
     *,
     min_predictors: int | None,
     seed: int,
+    threads: int = 1,
 ) -> ChannelScores:
     """Score high-passed channels × samples, which are changed in place.
 
@@ -71,10 +72,10 @@ def score_by_bemobil(
     None otherwise.
     """
     subtract_robust_average(data)
-    if sfreq > 2 * _STOPBAND_HZ:
-        width = _STOPBAND_HZ - _LOWPASS_HZ
+    if sfreq > 2 * STOPBAND_HZ:
+        width = STOPBAND_HZ - PASSBAND_HZ
         mne.filter.filter_data(
-            data, sfreq, None, _LOWPASS_HZ, h_trans_bandwidth=width, copy=False, verbose="error"
+            data, sfreq, None, PASSBAND_HZ, h_trans_bandwidth=width, copy=False, verbose="error"
         )
     windows = cut_microvolts(data, sfreq)
     n_predictors = max(round(_PREDICTOR_SHARE * len(data)), min_predictors or _FEWEST_PREDICTORS)
@@ -89,8 +90,8 @@ def score_by_bemobil(
     rows = np.arange(len(data))
     for repeat in range(limits.repeats):
         draws = np.array([rng.choice(len(data), n_predictors, False) for _ in range(N_DRAWS)])
-        weights = np.ascontiguousarray(compute_weights(spline, draws)[:, rows])
-        found = np.array([correlate(w[rows], predict(w, draws, weights)) for w in windows])
+        weights = compute_weights(spline, draws)
+        found = correlate_predictions(windows, draws, weights, rows=rows, threads=threads)
         shares[repeat, rows] = np.mean((found < limits.correlation) & ~excused[:, rows], axis=0)
         if repeat + 1 == FIRST_REPEATS:
             rows = np.flatnonzero(np.nanmax(shares, axis=0) >= limits.broken_share / 2)

@@ -38,6 +38,7 @@ def score_channels(
     max_duration_s: float = 600.0,
     seed: int = 0,
     bemobil_limits: BemobilLimits | None = None,
+    threads: int = 1,
 ) -> pd.DataFrame:
     """Score each EEG channel by the criteria for bad channels.
 
@@ -72,6 +73,7 @@ def score_channels(
         max_duration_s: How much of the inspected time is used, spread evenly.
         seed: Seeds RANSAC.
         bemobil_limits: BeMoBIL's limits.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         A row of `SCORE_COLUMNS` for each channel and each of the `CRITERIA` it was put to. The
@@ -109,7 +111,7 @@ def score_channels(
         rows = group & usable
         if not enough or rows.sum() < MIN_CHANNELS:
             continue
-        data = join_samples([raw], masks)[rows].astype(float)
+        data = join_samples([raw], masks, names[rows].tolist(), threads=threads).astype(float)
         if method == "app":
             scores = list(_score_by_app(data))
         elif scalp_method == "bemobil" and criteria is CRITERIA:
@@ -122,11 +124,12 @@ def score_channels(
                     bemobil_limits or BemobilLimits(),
                     min_predictors=limits.min_predictors if small else None,
                     seed=seed,
+                    threads=threads,
                 )
             ]
         else:
             positions = get_centred_positions(raw.info)[rows]
-            scores = score_by_prep(data, sfreq, positions, int(group.sum()), limits, seed)
+            scores = score_by_prep(data, sfreq, positions, int(group.sum()), limits, seed, threads)
         tables += [_tabulate(names[rows], found) for found in scores if found.criterion in criteria]
     return pd.concat(tables, ignore_index=True)
 
@@ -213,12 +216,10 @@ def _measure_flat_share(recording: Downsampled, chosen: np.ndarray) -> np.ndarra
 
 
 def _tabulate(names: np.ndarray, scores: ChannelScores) -> pd.DataFrame:
-    # A score that could not be computed is not within the limits.
-    within = (scores.values >= scores.lowest_good) & (scores.values <= scores.highest_good)
     low, high = (
         np.where(np.isinf(x), np.nan, x) for x in (scores.lowest_good, scores.highest_good)
     )
-    columns = (names, scores.criterion, scores.values, low, high, ~within)
+    columns = (names, scores.criterion, scores.values, low, high, ~scores.is_good)
     return pd.DataFrame(dict(zip(SCORE_COLUMNS, columns, strict=True)))
 
 

@@ -10,12 +10,13 @@ from scipy.signal import detrend
 
 from analysis.cleaning.spans import find_good_samples, join_samples
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 from analysis.masks import find_runs
 
 # How many values are worked on at once, which bounds the temporary arrays.
 _BLOCK_VALUES = 2**22
-# Transforms are several times faster while they stay in the processor's cache.
-_TRANSFORM_VALUES = 2**16
+# Work is several times faster on so few values that they stay in the processor's cache.
+CACHED_VALUES = 2**16
 _TRANSFORM_PER_TAP = 4
 
 
@@ -39,22 +40,27 @@ def design_filter(
     )
 
 
-def filter_in_place(data: np.ndarray, taps: np.ndarray, good: np.ndarray) -> None:
+def filter_in_place(data: np.ndarray, taps: np.ndarray, good: np.ndarray, threads: int = 1) -> None:
     """Filter each good stretch of signals × samples on its own, and set the rest to zero.
 
     The filter must be a high-pass or a band-pass.
     """
-    half = len(taps) // 2
+    half, blocks = len(taps) // 2, []
     for start, stop in find_runs(good):
         length = stop - start + 2 * half
         size = min(1 << (_TRANSFORM_PER_TAP * len(taps)).bit_length(), length)
         size = fft.next_fast_len(size, real=True)
         response = fft.rfft(taps, size)
-        for rows in split_rows(len(data), length, n_values=_TRANSFORM_VALUES):
-            stretch = data[rows, start:stop]
-            padded = _extend(stretch.astype(float, copy=False), half)
-            _convolve(padded, response, size, out=stretch)
-    data[:, ~good] = 0
+        for rows in split_rows(len(data), length, n_values=CACHED_VALUES):
+            blocks.append((data[rows, start:stop], response, size))
+
+    def filter_block(block: tuple[np.ndarray, np.ndarray, int]) -> None:
+        stretch, response, size = block
+        _convolve(_extend(stretch.astype(float, copy=False), half), response, size, out=stretch)
+
+    map_in_threads(filter_block, blocks, threads)
+    for start, stop in find_runs(~good):
+        data[:, start:stop] = 0
 
 
 def prepare_for_ica(
@@ -64,6 +70,7 @@ def prepare_for_ica(
     lowpass_hz: float | None = None,
     *,
     transition_hz: float | None = None,
+    threads: int = 1,
 ) -> np.ndarray:
     """EEG channels × the masks' samples, end to end, each recording filtered before it is cut.
 
@@ -73,18 +80,18 @@ def prepare_for_ica(
     is_plain = lowpass_hz is None and transition_hz is None
     is_ready = [is_plain and raw.info["highpass"] >= highpass_hz for raw in raws]
     if all(is_ready):
-        return join_samples(raws, masks)
+        return join_samples(raws, masks, threads=threads)
     parts = []
     for raw, mask, ready in zip(raws, masks, is_ready, strict=True):
-        data = join_samples([raw], [np.ones(raw.n_times, dtype=bool)])
+        data = join_samples([raw], [np.ones(raw.n_times, dtype=bool)], threads=threads)
         if not ready:
             data[np.ptp(data, axis=1) == 0] = 0
             taps = design_filter(
                 raw.info["sfreq"], highpass_hz, lowpass_hz, transition_hz=transition_hz
             )
-            filter_in_place(data, taps, find_good_samples(raw))
-        parts.append(data[:, mask])
-    return np.concatenate(parts, axis=1)
+            filter_in_place(data, taps, find_good_samples(raw), threads)
+        parts.append(data if mask.all() else data.compress(mask, axis=1))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def split_rows(n_rows: int, n_samples: int, *, n_values: int = _BLOCK_VALUES) -> Iterator[slice]:
@@ -97,7 +104,7 @@ def _convolve(padded: np.ndarray, response: np.ndarray, size: int, *, out: np.nd
     """Overlap-save in transforms of `size`. `out` is shorter by the filter's taps, less one."""
     overlap = padded.shape[1] - out.shape[1]
     hop = size - overlap
-    reach = hop * max(_TRANSFORM_VALUES // size, 1)
+    reach = hop * max(CACHED_VALUES // size, 1)
     for start in range(0, out.shape[1], reach):
         part, piece = out[:, start : start + reach], padded[:, start : start + reach + overlap]
         if missing := -part.shape[1] % hop:

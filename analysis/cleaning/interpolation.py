@@ -5,9 +5,10 @@ from collections.abc import Collection
 import mne
 import numpy as np
 
-from analysis.cleaning.filters import split_rows
+from analysis.cleaning.filters import CACHED_VALUES, split_rows
 from analysis.cleaning.spans import pick_eeg
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 from analysis.private_api import get_loaded_samples
 
 # The middle of the template head, in the head frame, in m. A sphere fitted to the electrodes
@@ -18,7 +19,11 @@ _INTERPOLATED = "\nInterpolated channels: "
 
 
 def interpolate_and_reference(
-    raw: mne.io.BaseRaw, bad_channels: Collection[str], *, cap: mne.Info | None = None
+    raw: mne.io.BaseRaw,
+    bad_channels: Collection[str],
+    *,
+    cap: mne.Info | None = None,
+    threads: int = 1,
 ) -> np.ndarray:
     """Replace the bad EEG channels of a loaded `raw` and subtract the average, in place.
 
@@ -31,6 +36,7 @@ def interpolate_and_reference(
         cap: The same channels, whose positions are used in place of the recording's. Recordings
             that will be joined must all share one, or that rank would hold for each but not for
             them together.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         Shape (samples,): the average that was subtracted, in volts.
@@ -42,9 +48,12 @@ def interpolate_and_reference(
     weights = _compute_weights(mne.pick_info(cap or raw.info, picks), bad_channels)
     data = get_loaded_samples(raw)
     mean, average = weights.mean(axis=0), np.empty(raw.n_times)
-    for samples in split_rows(raw.n_times, len(picks)):
-        average[samples] = mean @ data[picks, samples]
-        data[picks, samples] = (weights - mean) @ data[picks, samples]
+
+    def replace(samples: slice) -> None:
+        piece = data[picks, samples]
+        average[samples], data[picks, samples] = mean @ piece, (weights - mean) @ piece
+
+    map_in_threads(replace, split_rows(raw.n_times, len(picks), n_values=CACHED_VALUES), threads)
     raw.info["bads"] = [name for name in raw.info["bads"] if raw.ch_names.index(name) not in picks]
     if listed := "\t".join(dict.fromkeys([*get_interpolated_channels(raw.info), *bad_channels])):
         before = (raw.info["description"] or "").partition(_INTERPOLATED)[0]

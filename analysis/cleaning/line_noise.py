@@ -9,7 +9,7 @@ from mne_denoise.zapline import ZapLine
 from scipy.signal import firwin
 from scipy.stats import median_abs_deviation
 
-from analysis.cleaning.filters import filter_in_place, split_rows
+from analysis.cleaning.filters import CACHED_VALUES, filter_in_place, split_rows
 from analysis.cleaning.spans import cut_windows, find_good_samples, join_samples, pick_eeg
 from analysis.errors import InputError
 from analysis.private_api import get_loaded_samples
@@ -141,7 +141,7 @@ def _take_sample(raw: mne.io.BaseRaw) -> np.ndarray:
     n_windows = whole.sum() // length
     every = int(np.ceil(n_windows * _WINDOW_S / _FIT_S)) or 1
     whole &= ((np.cumsum(whole) - 1) // length) % every == 0
-    return 1e6 * join_samples([raw], [whole]).astype(float)
+    return np.multiply(1e6, join_samples([raw], [whole]), dtype=float)
 
 
 def _list_harmonics(frequency_hz: float, sfreq: float) -> np.ndarray:
@@ -212,5 +212,5 @@ def _regress_out(raw: mne.io.BaseRaw, filters: np.ndarray, harmonic_hz: float) -
     taps = firwin(2 * round(1.5 * sfreq) + 1, edges, pass_zero=False, fs=sfreq)
     filter_in_place(sources, taps, find_good_samples(raw))
     maps = np.linalg.lstsq(sources @ sources.T, sources @ data.T)[0].T
-    for rows in split_rows(len(picks), raw.n_times):
-        data[picks[rows]] -= maps[picks[rows]] @ sources
+    for samples in split_rows(raw.n_times, len(picks), n_values=CACHED_VALUES):
+        data[picks, samples] -= maps[picks] @ sources[:, samples]

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 from scipy.spatial import KDTree
 
+from analysis.machine import map_in_threads
+
 POP_WINDOW_S = 1.0
 # A pop is slow. Above this lies muscle, which a working electrode may have to itself.
 POP_LOWPASS_HZ = 20.0
@@ -25,7 +27,9 @@ def regress_on_neighbours(data: np.ndarray, positions: np.ndarray) -> np.ndarray
     return weights
 
 
-def measure_lone_peaks(data: np.ndarray, sfreq: float, positions: np.ndarray) -> np.ndarray:
+def measure_lone_peaks(
+    data: np.ndarray, sfreq: float, positions: np.ndarray, threads: int = 1
+) -> np.ndarray:
     """Channels × windows: a channel's own peak, as a multiple of the median channel's peak.
 
     Each channel is regressed on its neighbours. Where they predict its peak, as they do a blink, a
@@ -34,12 +38,17 @@ def measure_lone_peaks(data: np.ndarray, sfreq: float, positions: np.ndarray) ->
     """
     lowpass = butter(4, POP_LOWPASS_HZ, fs=sfreq, output="sos")
     slow = np.empty_like(data)
-    for row, signal in enumerate(data):
-        slow[row] = sosfiltfilt(lowpass, signal)
+    map_in_threads(
+        lambda row: np.copyto(slow[row], sosfiltfilt(lowpass, data[row])), range(len(data)), threads
+    )
     length = round(POP_WINDOW_S * sfreq)
     peaks = np.array([_measure_peaks(signal, length) for signal in slow])
     residuals = np.eye(len(slow)) - regress_on_neighbours(slow, positions)
-    own = np.array([_measure_peaks(w[w != 0] @ slow[w != 0], length) for w in residuals])
+    own = np.array(
+        map_in_threads(
+            lambda w: _measure_peaks(w[w != 0] @ slow[w != 0], length), residuals, threads
+        )
+    )
     # A neighbour's pop leaks into the residual, but not into the channel itself.
     lone = np.where(own > _MIN_OWN_SHARE * peaks, np.minimum(own, peaks), 0)
     return lone / np.median(peaks, axis=0)

@@ -1,13 +1,12 @@
-"""PREP's criteria for bad channels (Bigdely-Shamlo et al. 2015), mostly through PyPREP."""
+"""PREP's criteria for bad channels (Bigdely-Shamlo et al. 2015), and our changes to them."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
-import mne
 import numpy as np
-from pyprep import NoisyChannels
 
-from analysis.cleaning import ransac
+from analysis.cleaning import prep_measures as measures
+from analysis.cleaning.filters import CACHED_VALUES, split_rows
 from analysis.cleaning.neighbours import (
     N_PREDICTORS,
     POP_LOWPASS_HZ,
@@ -15,7 +14,8 @@ from analysis.cleaning.neighbours import (
     find_neighbours,
     measure_lone_peaks,
 )
-from analysis.private_api import get_prep_scores
+from analysis.machine import map_in_threads
+from analysis.quantiles import compute_median
 
 # PREP's limits were set on caps of 64 channels and more. These sizes leave room for a few
 # electrodes of a 32- or 64-channel amplifier that are not on the scalp.
@@ -133,6 +133,11 @@ class ChannelScores:
     lowest_good: float
     highest_good: float | np.ndarray
 
+    @property
+    def is_good(self) -> np.ndarray:
+        """A score that could not be computed is not within the limits."""
+        return (self.values >= self.lowest_good) & (self.values <= self.highest_good)
+
 
 def score_by_prep(
     data: np.ndarray,
@@ -141,97 +146,98 @@ def score_by_prep(
     cap_size: int,
     limits: PrepLimits,
     seed: int,
+    threads: int = 1,
 ) -> list[ChannelScores]:
     """Score high-passed channels × samples, which are re-referenced in place."""
     sparse = limits.adapt_to_cap and cap_size < SPARSE_CAP
     small = limits.adapt_to_cap and cap_size < DENSE_CAP
     subtract_robust_average(data)
-    with mne.use_log_level("error"), np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         scores = []
         if limits.pop_share is not None:
-            pops = measure_lone_peaks(data, sfreq, positions) > limits.pop_ratio
+            pops = measure_lone_peaks(data, sfreq, positions, threads) > limits.pop_ratio
             share = max(limits.pop_share, _MAX_STRAY_POPS / pops.shape[1])
             scores.append(ChannelScores("pops", pops.mean(axis=1), -np.inf, share))
-        prep = _start_prep(data, sfreq, positions, seed)
-        scores.append(_score_deviation(prep, limits, small, positions))
-        # It compares the power above 50 Hz with that below.
-        if sfreq > 100:
-            scores.append(_score_noisiness(prep, limits, small))
-        scores.append(_score_correlation(prep, limits, sparse))
-        n_left = len(data) - len(_list_unfit_to_predict(prep))
-        n_predictors = max(round(len(data) / 4), limits.min_predictors if small else 4)
-        if not sparse and n_left > n_predictors:
-            scores.append(_score_predictability(prep, positions, limits, n_predictors / len(data)))
+        amplitudes = np.array(map_in_threads(measures.measure_spread, data, threads))
+        scores.append(deviation := _score_deviation(amplitudes, limits, small, positions))
+        smooth = measures.remove_noise_band(data, sfreq, threads)
+        if smooth is not data:
+            noisiness = measures.measure_noisiness(data, smooth, threads)
+            scores.append(_score_noisiness(noisiness, limits, small))
+        scores.append(
+            correlation := _score_correlation(data, smooth, sfreq, limits, sparse, threads)
+        )
+    fit = deviation.is_good & correlation.is_good
+    n_predictors = max(round(len(data) / 4), limits.min_predictors if small else 4)
+    if not sparse and fit.sum() > n_predictors:
+        found = measures.measure_predictability(
+            smooth[fit],
+            sfreq,
+            positions[fit],
+            n_predictors=n_predictors,
+            seed=seed,
+            threads=threads,
+        )
+        shares = np.zeros(len(data))
+        shares[fit] = np.mean(found < limits.predictability, axis=1)
+        scores.append(ChannelScores("predictability", shares, -np.inf, limits.unpredictable_share))
     return scores
 
 
 def subtract_robust_average(data: np.ndarray) -> None:
     # Under the recording's own reference its neighbours look dead, and its noise is in all
     # channels. Under the plain average, one wild channel is.
-    data -= np.median(data, axis=0)
-    amplitudes = np.array([np.median(np.abs(signal)) for signal in data])
+    for samples in split_rows(data.shape[1], len(data), n_values=CACHED_VALUES):
+        data[:, samples] -= compute_median(data[:, samples].T)
+    amplitudes = np.array([compute_median(np.abs(signal)) for signal in data])
     ordinary = amplitudes <= _MIN_RATIO * np.median(amplitudes)
     data -= ordinary @ data / ordinary.sum()
 
 
-def _start_prep(data: np.ndarray, sfreq: float, positions: np.ndarray, seed: int) -> NoisyChannels:
-    info = mne.create_info(len(data), sfreq, "eeg")
-    # PyPREP interpolates on a sphere around the origin.
-    for channel, position in zip(info["chs"], positions, strict=True):
-        channel["loc"][:3] = position
-    raw = mne.io.RawArray(data, info)
-    return NoisyChannels(raw, do_detrend=False, random_state=seed % 2**32, matlab_strict=True)
-
-
 def _score_deviation(
-    prep: NoisyChannels, limits: PrepLimits, small: bool, positions: np.ndarray
+    amplitudes: np.ndarray, limits: PrepLimits, small: bool, positions: np.ndarray
 ) -> ChannelScores:
-    prep.find_bad_by_deviation(limits.deviation_z)
-    found = get_prep_scores(prep, "bad_by_deviation")
-    z = found["robust_channel_deviations"]
+    median, sd = np.median(amplitudes), measures.measure_spread(amplitudes)
+    z = (amplitudes - median) / sd
     low, high = -limits.deviation_z, np.full(len(z), limits.deviation_z)
     # The median amplitude, in the unit of z.
-    median_z = found["median_channel_amplitude"] / found["channel_amplitude_sd"]
+    median_z = median / sd
     if small:
         # Few channels give a spread so uncertain that strong alpha at O2 can reach z = 5.
         low = min(low, median_z * (1 / _MIN_RATIO - 1))
         high = np.fmax(high, median_z * (_MIN_RATIO - 1))
     if limits.spare_blinks:
         # What the head gives off reaches several electrodes. A fault stays in one.
-        loudest_near = 1 + z[find_neighbours(positions, _N_NEAREST)].max(axis=1) / median_z
+        loudest_near = amplitudes[find_neighbours(positions, _N_NEAREST)].max(axis=1) / median
         ratios = np.clip(_NEIGHBOUR_RATIO * loudest_near, _MIN_RATIO, _WILD_RATIO)
         high = np.fmax(high, median_z * (ratios - 1))
-    if small or limits.spare_blinks:
-        prep.bad_by_deviation = prep.ch_names_original[(z < low) | (z > high)].tolist()
     return ChannelScores("deviation", z, low, high)
 
 
-def _score_noisiness(prep: NoisyChannels, limits: PrepLimits, small: bool) -> ChannelScores:
-    prep.find_bad_by_hfnoise(limits.noisiness_z)
-    found = get_prep_scores(prep, "bad_by_hf_noise")
-    high = limits.noisiness_z
-    if small:
-        median_z = found["median_channel_noisiness"] / found["channel_noisiness_sd"]
-        high = max(high, median_z * (_MIN_RATIO - 1))
-    return ChannelScores("noisiness", found["hf_noise_zscores"], -np.inf, high)
+def _score_noisiness(noisiness: np.ndarray, limits: PrepLimits, small: bool) -> ChannelScores:
+    median = np.nanmedian(noisiness)
+    sd = measures.MAD_TO_SD * np.nanmedian(np.abs(noisiness - median))
+    high = max(limits.noisiness_z, median / sd * (_MIN_RATIO - 1)) if small else limits.noisiness_z
+    return ChannelScores("noisiness", (noisiness - median) / sd, -np.inf, high)
 
 
-def _score_correlation(prep: NoisyChannels, limits: PrepLimits, sparse: bool) -> ChannelScores:
+def _score_correlation(
+    data: np.ndarray,
+    smooth: np.ndarray,
+    sfreq: float,
+    limits: PrepLimits,
+    sparse: bool,
+    threads: int,
+) -> ChannelScores:
     # On a sparse cap a good channel has no close neighbour, and is often uncorrelated for a second.
-    window_s = _SPARSE_WINDOW_S if sparse else 1.0
+    length = int((_SPARSE_WINDOW_S if sparse else 1.0) * sfreq)
     share = max(
         limits.bad_time_share, limits.uncorrelated_share, _SPARSE_BAD_SHARE if sparse else 0
     )
-    prep.find_bad_by_correlation(window_s, limits.correlation, share)
-    uncorrelated = (
-        get_prep_scores(prep, "bad_by_correlation")["max_correlations"] < limits.correlation
-    )
+    uncorrelated = measures.measure_correlations(smooth, length, threads) < limits.correlation
     if limits.ignore_jolts:
-        length = int(window_s * prep.sample_rate)
-        uncorrelated = uncorrelated[:, ~_find_jolts(prep.EEGData, length, uncorrelated.shape[1])]
-    shares = uncorrelated.mean(axis=1)
-    prep.bad_by_correlation = prep.ch_names_original[shares > share].tolist()
-    return ChannelScores("correlation", shares, -np.inf, share)
+        uncorrelated = uncorrelated[:, ~_find_jolts(data, length, uncorrelated.shape[1])]
+    return ChannelScores("correlation", uncorrelated.mean(axis=1), -np.inf, share)
 
 
 def _find_jolts(data: np.ndarray, length: int, n_windows: int) -> np.ndarray:
@@ -239,34 +245,3 @@ def _find_jolts(data: np.ndarray, length: int, n_windows: int) -> np.ndarray:
     sd = np.array([row[: n_windows * length].reshape(n_windows, -1).std(axis=1) for row in data])
     loudness = np.median(sd / np.median(sd, axis=1, keepdims=True), axis=0)
     return loudness > _JOLT_RATIO * np.median(loudness)
-
-
-def _list_unfit_to_predict(prep: NoisyChannels) -> set[str]:
-    return {*prep.bad_by_deviation, *prep.bad_by_correlation, *prep.bad_by_dropout}
-
-
-def _score_predictability(
-    prep: NoisyChannels, positions: np.ndarray, limits: PrepLimits, sample_share: float
-) -> ChannelScores:
-    """What PyPREP's `find_bad_by_ransac` gives, with the same draws."""
-    excluded = _list_unfit_to_predict(prep)
-    is_good = np.array([name not in excluded for name in prep.ch_names_new])
-    rows = np.flatnonzero(prep.usable_idx)[is_good]
-    shares = np.zeros(len(positions))
-    # Flat channels can leave too few to predict from.
-    if 0 < (n_predictors := round(sample_share * len(is_good))) < len(rows):
-        draws = np.array(
-            [_draw(len(rows), prep.random_state.rand(n_predictors)) for _ in range(ransac.N_DRAWS)]
-        )
-        weights = ransac.compute_weights(ransac.compute_spline(positions[rows]), draws)
-        # PREP leaves out a window that ends with the last sample.
-        windows = ransac.cut_microvolts(prep.EEGFiltered[is_good, :-1], prep.sample_rate)
-        found = [ransac.correlate(w, ransac.predict(w, draws, weights)) for w in windows]
-        shares[rows] = np.mean(np.array(found) < limits.predictability, axis=0)
-    return ChannelScores("predictability", shares, -np.inf, limits.unpredictable_share)
-
-
-def _draw(n_channels: int, fractions: np.ndarray) -> list[int]:
-    """PREP's way of drawing without replacement: each fraction points into those that are left."""
-    left = list(range(n_channels))
-    return [left.pop(round(fraction * (len(left) - 1))) for fraction in fractions]

@@ -9,6 +9,7 @@ from numpy.polynomial.legendre import legval
 
 from analysis.cleaning.filters import split_rows
 from analysis.cleaning.median_draws import select_lower_median
+from analysis.machine import map_in_threads
 
 WINDOW_S = 5.0
 N_DRAWS = 50
@@ -44,7 +45,21 @@ def compute_weights(spline: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return np.array(weights, dtype=np.float32)
 
 
-def predict(window: np.ndarray, draws: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def correlate_predictions(
+    windows: np.ndarray,
+    draws: np.ndarray,
+    weights: np.ndarray,
+    *,
+    rows: np.ndarray | slice = slice(None),
+    threads: int = 1,
+) -> np.ndarray:
+    """Windows × the channels in `rows`: how well each is predicted."""
+    own = np.ascontiguousarray(weights[:, rows])
+    found = map_in_threads(lambda w: correlate(w[rows], _predict(w, draws, own)), windows, threads)
+    return np.array(found)
+
+
+def _predict(window: np.ndarray, draws: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The median of the draws' predictions."""
     size = max(weights.shape[1:])
     pieces = split_rows(window.shape[1], size, n_values=_PREDICTED_AT_ONCE)

@@ -11,7 +11,7 @@ from scipy.ndimage import binary_dilation, map_coordinates
 from scipy.signal import firwin, resample_poly
 
 from analysis.cleaning.filters import design_filter, filter_in_place, split_rows
-from analysis.cleaning.spans import find_good_samples, pick_eeg
+from analysis.cleaning.spans import find_good_samples, is_loaded_or_fif, pick_eeg, read_into
 from analysis.errors import InputError
 from analysis.machine import map_in_threads
 from analysis.masks import find_runs
@@ -20,7 +20,7 @@ from analysis.private_api import set_locked_fields
 # No working amplifier repeats one value for this long.
 FLAT_WINDOW_S = 0.2
 # A file holds its channels interleaved, so each block of channels costs a pass over all of it.
-_READ_VALUES = 2**27
+_READ_VALUES = 2**26
 _CLOCK_ERROR = 5e-4
 _KEPT_TYPES = ("eeg", "eog", "ecg", "emg")
 
@@ -72,12 +72,20 @@ def downsample(
     good = find_good_samples(raw)
     data = np.empty((len(picks), int(np.ceil(raw.n_times * sfreq / native - 1e-6))))
     flat = []
-    for rows in split_rows(len(picks), raw.n_times, n_values=_READ_VALUES):
+    blocks = list(split_rows(len(picks), raw.n_times, n_values=_READ_VALUES))
+    # One array serves all blocks, since fresh memory is slow to touch.
+    signals = np.empty((len(picks[blocks[0]]), raw.n_times))
+    for rows in blocks:
+        if is_loaded_or_fif(raw):
+            read = read_into(signals[: len(picks[rows])], raw, picks[rows], threads=threads)
+        else:
+            read = raw.get_data(picks[rows])
         flat += map_in_threads(
             lambda pair: _resample_channel(pair[0], good, native, sfreq, out=pair[1]),
-            zip(raw.get_data(picks[rows]), data[rows], strict=True),
+            zip(read, data[rows], strict=True),
             threads,
         )
+    del signals, read
 
     info = mne.pick_info(raw.info, picks)
     highpass, lowpass = max(info["highpass"], highpass_hz), min(info["lowpass"], sfreq / 2)
@@ -91,7 +99,7 @@ def downsample(
             "The whole recording is flat, missing or marked as bad. Check that the amplifier "
             "was recording, or leave the recording out."
         )
-    filter_in_place(data, design_filter(sfreq, highpass_hz), kept)
+    filter_in_place(data, design_filter(sfreq, highpass_hz), kept, threads)
     return Downsampled(result, flat_eeg)
 
 

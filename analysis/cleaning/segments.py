@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from analysis.cleaning.filters import design_filter, filter_in_place, split_rows
+from analysis.cleaning.filters import CACHED_VALUES, design_filter, filter_in_place, split_rows
 from analysis.cleaning.ranking import rank_windows
 from analysis.cleaning.robust import (
     compute_biweight_mean,
     find_outlier_limits,
     subtract_biweight_reference,
 )
-from analysis.cleaning.spans import cut_windows, find_good_samples, pick_eeg
+from analysis.cleaning.spans import cut_windows, find_good_samples, pick_eeg, read_into
 from analysis.errors import InputError
 from analysis.machine import map_in_threads
 from analysis.masks import find_runs
@@ -155,18 +155,19 @@ def _average_envelopes(
     band_hz: tuple[float, float],
     threads: int,
 ) -> np.ndarray:
-    data = raw.get_data(pick_eeg(raw.info))
-    if projection is not None:
-        for samples in split_rows(data.shape[1], len(data)):
-            data[:, samples] = projection @ data[:, samples]
+    picks = pick_eeg(raw.info)
+    data = np.empty((len(picks), raw.n_times))
+    read_into(data, raw, picks, weights=projection, threads=threads)
     flat = _reduce_windows(np.maximum, data, tiling.windows) == _reduce_windows(
         np.minimum, data, tiling.windows
     )
-    filter_in_place(data, design_filter(tiling.sfreq, *band_hz), tiling.good)
+    filter_in_place(data, design_filter(tiling.sfreq, *band_hz), tiling.good, threads)
     for start, stop in find_runs(tiling.good):
         # The zeros keep the end of a stretch from wrapping around onto its start.
         length = fft.next_fast_len(stop - start + round(tiling.sfreq))
-        blocks = (data[rows, start:stop] for rows in split_rows(len(data), length))
+        blocks = (
+            data[rows, start:stop] for rows in split_rows(len(data), length, n_values=CACHED_VALUES)
+        )
         map_in_threads(partial(_replace_by_envelopes, length=length), blocks, threads)
     return (_average_windows(data, tiling.windows) * ~flat.all(axis=0)).T
 

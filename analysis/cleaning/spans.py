@@ -1,15 +1,15 @@
 """Stretches of a recording, as masks over its samples and as annotations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import mne
 import numpy as np
 import pandas as pd
 
+from analysis.machine import map_in_threads
 from analysis.masks import find_runs
 
-# Samples that are read at once, so that a recording on disk is never loaded whole.
-_PIECE = 2**16
+_PIECE_VALUES = 2**20
 
 
 def find_good_samples(raw: mne.io.BaseRaw) -> np.ndarray:
@@ -103,28 +103,80 @@ def thin_out(masks: Sequence[np.ndarray], *, n_samples: int, block: int) -> list
     return np.split(joined, np.cumsum([len(mask) for mask in masks])[:-1])
 
 
+def read_pieces(
+    raw: mne.io.BaseRaw,
+    picks: Sequence[int] | Sequence[str] | np.ndarray,
+    use: Callable[[slice, np.ndarray], object],
+    *,
+    chosen: np.ndarray | None = None,
+    threads: int = 1,
+) -> None:
+    """Read all or the `chosen` samples of a recording, which is thus never loaded whole.
+
+    `use` gets each piece's place among those samples, and its values as channels × samples. With
+    more than one thread, the calls overlap and come in any order.
+    """
+    chosen = np.ones(raw.n_times, dtype=bool) if chosen is None else chosen
+    # A FIF file is read in whole buffers, whatever part of one is wanted.
+    buffer = max(round(raw.buffer_size_sec * raw.info["sfreq"]), 1)
+    length = buffer * max(_PIECE_VALUES // len(raw.ch_names) // buffer, 1)
+    starts = np.arange(0, len(chosen), length)
+    places = np.append(0, np.cumsum(np.add.reduceat(chosen, starts, dtype=int)))
+
+    def read(number: int) -> None:
+        start, place = starts[number], slice(*places[number : number + 2])
+        wanted = chosen[start : start + length]
+        piece = raw.get_data(picks, start, start + len(wanted))
+        use(place, piece if wanted.all() else piece.compress(wanted, axis=1))
+
+    numbers = np.flatnonzero(np.diff(places)).tolist()
+    map_in_threads(read, numbers, threads if is_loaded_or_fif(raw) else 1)
+
+
+def is_loaded_or_fif(raw: mne.io.BaseRaw) -> bool:
+    """Other readers make no promise about threads, and EDF's resamples each piece on its own."""
+    return raw.preload or isinstance(raw, mne.io.Raw)
+
+
+def read_into(
+    out: np.ndarray,
+    raw: mne.io.BaseRaw,
+    picks: Sequence[int] | Sequence[str] | np.ndarray,
+    *,
+    weights: np.ndarray | None = None,
+    chosen: np.ndarray | None = None,
+    threads: int = 1,
+) -> np.ndarray:
+    """Fill and return `out`, with the picked channels or their sums by signals × channels."""
+
+    def store(place: slice, piece: np.ndarray) -> None:
+        out[:, place] = piece if weights is None else weights @ piece
+
+    read_pieces(raw, picks, store, chosen=chosen, threads=threads)
+    return out
+
+
 def join_samples(
-    raws: Sequence[mne.io.BaseRaw], masks: Sequence[np.ndarray], channels: Sequence[str] = ()
+    raws: Sequence[mne.io.BaseRaw],
+    masks: Sequence[np.ndarray],
+    channels: Sequence[str] = (),
+    *,
+    threads: int = 1,
 ) -> np.ndarray:
     """The chosen samples of these or the EEG channels, end to end, in single precision."""
     picks = list(channels) or pick_eeg(raws[0].info)
-    joined = np.empty((len(picks), sum(int(mask.sum()) for mask in masks)), dtype=np.float32)
-    filled = 0
-    for raw, mask in zip(raws, masks, strict=True):
-        for start in range(0, len(mask), _PIECE):
-            chosen = mask[start : start + _PIECE]
-            if count := int(chosen.sum()):
-                data = raw.get_data(picks, start, start + len(chosen))
-                joined[:, filled : filled + count] = data[:, chosen]
-                filled += count
+    *starts, total = np.cumsum([0, *(mask.sum() for mask in masks)])
+    joined = np.empty((len(picks), total), dtype=np.float32)
+    for raw, mask, start in zip(raws, masks, starts, strict=True):
+        read_into(joined[:, start:], raw, picks, chosen=mask, threads=threads)
     return joined
 
 
 def find_live_channels(raw: mne.io.BaseRaw) -> np.ndarray:
-    """True for each channel that is not flat. The recording is read in pieces."""
-    starts = range(0, raw.n_times, _PIECE)
-    pieces = (raw.get_data(start=at, stop=min(at + _PIECE, raw.n_times)) for at in starts)
-    return np.logical_or.reduce([np.ptp(piece, axis=1) > 0 for piece in pieces])
+    """True for each channel that is not flat."""
+    found: list[np.ndarray] = []
+    read_pieces(raw, raw.ch_names, lambda _, piece: found.append(np.ptp(piece, axis=1) > 0))
+    return np.logical_or.reduce(found)
 
 
 def pick_eeg(info: mne.Info) -> np.ndarray:

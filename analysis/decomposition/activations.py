@@ -6,11 +6,10 @@ import numpy as np
 from mne.io import BaseRaw
 from mne.preprocessing import ICA
 
+from analysis.cleaning.spans import read_into
 from analysis.errors import InputError
 
 MICROVOLTS_PER_VOLT = 1e6
-# Reading by blocks spares a second copy of a long recording.
-_BLOCK_SAMPLES = 50_000
 
 
 def compute_scalp_maps(ica: ICA) -> np.ndarray:
@@ -48,15 +47,18 @@ def compute_activations(raw: BaseRaw, ica: ICA) -> np.ndarray:
     return apply_weights(raw, compute_weights(ica), ica.ch_names)
 
 
-def apply_weights(raw: BaseRaw, weights: np.ndarray, channels: Sequence[str]) -> np.ndarray:
-    """Signals × samples in µV, from weights of signals × `channels`."""
-    picks = _pick(raw, channels)
-    weights = weights * MICROVOLTS_PER_VOLT
-    signals = np.empty((len(weights), raw.n_times))
-    for start in range(0, raw.n_times, _BLOCK_SAMPLES):
-        stop = min(start + _BLOCK_SAMPLES, raw.n_times)
-        signals[:, start:stop] = weights @ raw.get_data(picks, start, stop)
-    return signals
+def apply_weights(
+    raw: BaseRaw,
+    weights: np.ndarray,
+    channels: Sequence[str],
+    *,
+    chosen: np.ndarray | None = None,
+    threads: int = 1,
+) -> np.ndarray:
+    """Signals × all or the `chosen` samples in µV, from weights of signals × `channels`."""
+    picks, weights = _pick(raw, channels), weights * MICROVOLTS_PER_VOLT
+    signals = np.empty((len(weights), raw.n_times if chosen is None else chosen.sum()))
+    return read_into(signals, raw, picks, weights=weights, chosen=chosen, threads=threads)
 
 
 def compute_cleaning_weights(ica: ICA, removed: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from mne.preprocessing import ICA
 
 from analysis.cleaning.filters import filter_in_place
 from analysis.cleaning.spans import find_good_samples
-from analysis.decomposition.activations import compute_activations
+from analysis.decomposition.activations import apply_weights, compute_weights
 from analysis.errors import InputError
 from analysis.masks import find_runs
 from analysis.spectral.spectra import compute_spectra, interpolate_spectra
@@ -37,19 +37,18 @@ class Activity:
     duration_s: float
 
 
-def measure_activity(raws: Iterable[BaseRaw], ica: ICA) -> Activity:
+def measure_activity(raws: Iterable[BaseRaw], ica: ICA, threads: int = 1) -> Activity:
     """Pool the good samples of recordings that share one sampling rate."""
     spectra, squares = [], np.zeros(ica.n_components_)
     longest, excerpt, sfreq = 0, np.empty((0, 0)), 0.0
     for raw in raws:
         sfreq = raw.info["sfreq"]
-        good = find_good_samples(raw)
+        activity, good = filter_activations(raw, ica, threads)
         start, stop = max(find_runs(good), key=np.ptp, default=(0, 0))
         if stop - start < round(sfreq):
             continue
-        activity = filter_activations(raw, ica)
         spectra.append(compute_spectra(activity, sfreq, good=good))
-        squares += [np.sum(row[good] ** 2) for row in activity]
+        squares += np.einsum("ij,ij->i", activity, activity)
         if stop - start > longest:
             longest = stop - start
             length = min(longest, round(EXCERPT_S * sfreq))
@@ -76,21 +75,26 @@ def measure_activity(raws: Iterable[BaseRaw], ica: ICA) -> Activity:
     )
 
 
-def filter_activations(raw: BaseRaw, ica: ICA) -> np.ndarray:
+def filter_activations(raw: BaseRaw, ica: ICA, threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Components × samples in µV, band-passed at each edge that `raw` has not been already.
 
-    What lies within `BAD` annotations does not reach the samples around it, and is not to be used.
+    Each `BAD` span shrinks to one sample of zero, which is false in the mask that comes second.
     """
-    activations = compute_activations(raw, ica)
+    good = find_good_samples(raw)
+    chosen = good | np.append(True, good[:-1])
+    activations = apply_weights(
+        raw, compute_weights(ica), ica.ch_names, chosen=chosen, threads=threads
+    )
+    good = good[chosen]
+    activations[:, ~good] = 0
     sfreq, (low, high) = raw.info["sfreq"], BAND_HZ
     highpass = low if raw.info["highpass"] < low else None
     lowpass = high if min(raw.info["lowpass"], _USABLE_SHARE * sfreq) > high else None
     if highpass or lowpass:
         taps = create_filter(None, sfreq, highpass, lowpass, verbose="error")
-        good = find_good_samples(raw)
         if highpass:
             # The filter damps an offset by some 50 dB, which is too little for an amplifier's.
             for start, stop in find_runs(good):
                 activations[:, start:stop] -= activations[:, start:stop].mean(axis=1, keepdims=True)
-        filter_in_place(activations, taps, good)
-    return activations
+        filter_in_place(activations, taps, good, threads)
+    return activations, good

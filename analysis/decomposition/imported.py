@@ -153,8 +153,8 @@ def _measure_correlation(raws: Sequence[mne.io.BaseRaw], ica: ICA) -> float:
     """By the signs of the activity above 1 Hz, so that a few large artifacts do not decide it."""
     products, n_samples = np.zeros((ica.n_components_,) * 2), 0
     for raw in raws:
-        good = np.flatnonzero(find_good_samples(raw))
-        signs = np.sign(filter_activations(raw, ica)[:, good[:: len(good) // _MOST_SAMPLES + 1]])
+        activity, good = filter_activations(raw, ica)
+        signs = np.sign(activity[:, np.flatnonzero(good)[:: good.sum() // _MOST_SAMPLES + 1]])
         products, n_samples = products + signs @ signs.T, n_samples + signs.shape[1]
     # Sheppard's formula gives the correlation of Gaussian signals from that of their signs.
     correlations = np.abs(np.sin(np.pi / 2 * products / n_samples))

@@ -16,11 +16,12 @@ from scipy import fft, signal
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
-from analysis.cleaning.spans import find_good_samples
+from analysis.cleaning.filters import CACHED_VALUES, split_rows
 from analysis.decomposition.activity import filter_activations
 from analysis.errors import InputError
 from analysis.machine import map_in_threads
 from analysis.masks import find_runs
+from analysis.quantiles import compute_median
 
 # EEGLAB takes electrode angles from the middle of the head. MNE's origin lies 4 cm lower, between
 # the ears, from where a cap would cover only the centre of the image. Head frame, in m.
@@ -66,8 +67,7 @@ def compute_time_features(raws: Iterable[BaseRaw], ica: ICA, threads: int = 1) -
     for raw in raws:
         rate = round(raw.info["sfreq"])
         rates.add(rate)
-        good = find_good_samples(raw)
-        activity = filter_activations(raw, ica)
+        activity, good = filter_activations(raw, ica, threads)
         short = _window_starts(good, rate)
         long = _window_starts(good, _AUTOCORRELATION_WINDOW_S * rate)
         if len(short):
@@ -89,7 +89,7 @@ def compute_time_features(raws: Iterable[BaseRaw], ica: ICA, threads: int = 1) -
             "between gaps and bad segments is shorter. Use a longer recording, or reject less."
         )
     medians = map_in_threads(
-        lambda parts: np.median(np.concatenate(parts), axis=0),
+        lambda parts: compute_median(np.concatenate(parts).T),
         zip(*periodograms, strict=True),
         threads,
     )
@@ -117,7 +117,7 @@ def _window_starts(good: np.ndarray, length: int) -> np.ndarray:
 def _periodograms(activity: np.ndarray, starts: np.ndarray, rate: int) -> np.ndarray:
     taper = np.hamming(rate)
     spectra = fft.rfft(sliding_window_view(activity, rate)[starts] * taper)
-    power = 2 * np.abs(spectra[:, 1 : _N_FREQUENCIES + 1]) ** 2 / (rate * np.sum(taper**2))
+    power = 2 * _square(spectra[:, 1 : _N_FREQUENCIES + 1]) / (rate * np.sum(taper**2))
     if rate // 2 <= _N_FREQUENCIES:
         power[:, -1] /= 2
     return power.astype(np.float32)
@@ -125,10 +125,16 @@ def _periodograms(activity: np.ndarray, starts: np.ndarray, rate: int) -> np.nda
 
 def _summed_power(activity: np.ndarray, starts: np.ndarray, rate: int) -> np.ndarray:
     length = _AUTOCORRELATION_WINDOW_S * rate
-    windows = sliding_window_view(activity, length)[starts]
+    windows = sliding_window_view(activity, length)
     # Padded, so that the autocorrelation does not wrap round.
     padded = 2 * fft.next_fast_len(length, real=True)
-    return np.sum(np.abs(fft.rfft(windows, padded)) ** 2, axis=0)
+    batches = split_rows(len(starts), padded, n_values=CACHED_VALUES)
+    sums = [_square(fft.rfft(windows[starts[some]], padded)).sum(axis=0) for some in batches]
+    return np.sum(sums, axis=0)
+
+
+def _square(spectra: np.ndarray) -> np.ndarray:
+    return spectra.real**2 + spectra.imag**2
 
 
 def _format_spectra(power: np.ndarray) -> np.ndarray:

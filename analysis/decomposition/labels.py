@@ -12,6 +12,7 @@ from mne.preprocessing import ICA
 
 from analysis.decomposition.activations import get_scalp_part
 from analysis.decomposition.label_features import compute_map_images, compute_time_features
+from analysis.machine import map_in_threads
 
 # In the order of the network's outputs.
 LABELS = ("brain", "muscle", "eye", "heart", "line_noise", "channel_noise", "other")
@@ -48,10 +49,12 @@ def label_components(
         slice(start, start + _BATCH_COMPONENTS)
         for start in range(0, len(images), _BATCH_COMPONENTS)
     ]
-    probabilities = np.concatenate(
-        [_classify(images[b], timing.spectra[b], timing.autocorrelations[b]) for b in batches]
+    found = map_in_threads(
+        lambda b: _classify(images[b], timing.spectra[b], timing.autocorrelations[b]),
+        batches,
+        threads,
     )
-    return pd.DataFrame(probabilities.astype(float), columns=LABELS).rename_axis("component")
+    return pd.DataFrame(np.concatenate(found, dtype=float), columns=LABELS).rename_axis("component")
 
 
 def _classify(images: np.ndarray, spectra: np.ndarray, autocorrelations: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ similar N.
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 
 _PAIRWISE_RANGE_SD = 5.0
 _LEAST_SAMPLES = 100
@@ -45,12 +46,15 @@ def compute_mutual_information_reduction(data: np.ndarray, unmixing: np.ndarray)
     return float(np.linalg.slogdet(square)[1] + before - after)
 
 
-def compute_remaining_pairwise_information(data: np.ndarray, unmixing: np.ndarray) -> float:
+def compute_remaining_pairwise_information(
+    data: np.ndarray, unmixing: np.ndarray, *, threads: int = 1
+) -> float:
     """How much of the dependence between pairs of channels remains between components.
 
     Args:
         data: Shape (channels, samples), finite, in any one unit.
         unmixing: Shape (components, channels), on any scale.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         The mean mutual information of component pairs, as a percentage of that of channel pairs.
@@ -61,8 +65,10 @@ def compute_remaining_pairwise_information(data: np.ndarray, unmixing: np.ndarra
     data = _check(data)
     unmixing = _check_unmixing(unmixing, data)
     components, channels = (
-        compute_pairwise_information(signals)[np.triu_indices(len(signals), 1)].mean()
-        for signals in (unmixing @ data, data)
+        information[np.triu_indices(len(information), 1)].mean()
+        for information in map_in_threads(
+            compute_pairwise_information, (unmixing @ data, data), threads
+        )
     )
     return float(100 * components / channels)
 

@@ -12,7 +12,7 @@ from analysis.decomposition.ica import compute_explained_percent, compute_unmixi
 
 
 def measure_decomposition(
-    data: np.ndarray, ica: mne.preprocessing.ICA, components: pd.DataFrame
+    data: np.ndarray, ica: mne.preprocessing.ICA, components: pd.DataFrame, threads: int = 1
 ) -> dict[str, float]:
     """Measure how much of a decomposition is brain, and how independent its components are.
 
@@ -20,6 +20,7 @@ def measure_decomposition(
         data: Shape (channels, samples), in volts, as from `join_fitted_samples`.
         ica: The decomposition of those channels.
         components: A row for each, with its number `component` and its `label`.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         Columns of the table `quality`, each with its unit in its name.
@@ -34,7 +35,9 @@ def measure_decomposition(
         "brain_components_percent": 100 * len(brain) / len(components),
         "brain_variance_percent": compute_explained_percent(data, ica, brain),
         "mir_nats_per_sample": information.compute_mutual_information_reduction(data, unmixing),
-        "remaining_pmi_percent": information.compute_remaining_pairwise_information(data, unmixing),
+        "remaining_pmi_percent": information.compute_remaining_pairwise_information(
+            data, unmixing, threads=threads
+        ),
         "n_measured_samples": data.shape[1],
     }
 

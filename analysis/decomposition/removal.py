@@ -7,6 +7,7 @@ from mne import create_info
 from mne.io import BaseRaw, RawArray
 from mne.preprocessing import ICA
 
+from analysis.cleaning.spans import read_pieces
 from analysis.decomposition.activations import (
     MICROVOLTS_PER_VOLT,
     apply_weights,
@@ -15,11 +16,12 @@ from analysis.decomposition.activations import (
     pick_decomposed,
 )
 from analysis.errors import InputError
+from analysis.private_api import get_loaded_samples
 
-_BLOCK_SAMPLES = 50_000
 
-
-def remove_components(raw: BaseRaw, ica: ICA, components: Sequence[int]) -> BaseRaw:
+def remove_components(
+    raw: BaseRaw, ica: ICA, components: Sequence[int], *, threads: int = 1
+) -> BaseRaw:
     """Subtract components from a recording.
 
     Other channels stay as they are, and so does whatever the decomposition does not span. Unlike
@@ -29,6 +31,7 @@ def remove_components(raw: BaseRaw, ica: ICA, components: Sequence[int]) -> Base
         raw: A recording in volts that has all the decomposition's channels. It is not changed.
         ica: A fitted decomposition.
         components: The numbers of the components to remove, from 0.
+        threads: How many threads work. The result does not depend on it.
 
     Returns:
         A loaded copy of `raw` without them.
@@ -46,16 +49,21 @@ def remove_components(raw: BaseRaw, ica: ICA, components: Sequence[int]) -> Base
     picks = pick_decomposed(raw, ica)
     maps, weights = compute_scalp_maps(ica)[removed], compute_weights(ica)[removed]
     cleaned = raw.copy().load_data(verbose="error")
-    for start in range(0, cleaned.n_times, _BLOCK_SAMPLES):
-        stop = min(start + _BLOCK_SAMPLES, cleaned.n_times)
-        block = cleaned.get_data(picks, start, stop)
-        cleaned[picks, start:stop] = block - maps.T @ (weights @ block)
+
+    def subtract(place: slice, piece: np.ndarray) -> None:
+        get_loaded_samples(cleaned)[picks, place] = piece - maps.T @ (weights @ piece)
+
+    read_pieces(cleaned, picks, subtract, threads=threads)
     return cleaned
 
 
-def isolate_components(raw: BaseRaw, ica: ICA, components: Sequence[int]) -> BaseRaw:
+def isolate_components(
+    raw: BaseRaw, ica: ICA, components: Sequence[int], *, threads: int = 1
+) -> BaseRaw:
     """These components' activity in volts, with a channel such as `IC003` for each."""
-    activity = apply_weights(raw, compute_weights(ica)[list(components)], ica.ch_names)
+    activity = apply_weights(
+        raw, compute_weights(ica)[list(components)], ica.ch_names, threads=threads
+    )
     activity /= MICROVOLTS_PER_VOLT
     info = create_info([f"IC{number:03d}" for number in components], raw.info["sfreq"], "misc")
     return RawArray(activity, info, verbose="error")

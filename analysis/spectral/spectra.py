@@ -10,7 +10,7 @@ from scipy import fft, signal
 from analysis.errors import InputError
 from analysis.masks import find_runs
 
-_SAMPLES_AT_ONCE = 2_000_000
+_SAMPLES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.machine import map_in_threads
 from analysis.viewing.ranged import StoredArray, StoredArrays
 from analysis.viewing.sources import Picks, Source
 
@@ -23,6 +24,7 @@ _PIECE_BYTES = 2**22
 _FINEST_SAMPLES = 64
 _COARSER_BY = 4
 _FEWEST_COLUMNS = 256
+_EXTREMES = np.fmin, np.fmax
 
 
 @dataclass(frozen=True)
@@ -77,14 +79,16 @@ def read_window(
     return Window(times_s, step / source.rate, extremes[:, 0], extremes[:, 1])
 
 
-def compute_overview(source: Source, name: str, duration_s: float) -> dict[str, np.ndarray]:
+def compute_overview(
+    source: Source, name: str, duration_s: float, threads: int = 1
+) -> dict[str, np.ndarray]:
     """Arrays of columns × (minimum, maximum) × channels, named as `find_overview` expects."""
     end = duration_s * source.rate
     if not (n_samples := source.find(end) - source.find(0)):
         return {}
     power = round(math.log2(_FINEST_SAMPLES * end / n_samples))
     step = 2.0**power
-    levels = [_scan(source, range(math.ceil(end / step)), step, slice(None))]
+    levels = [_scan(source, range(math.ceil(end / step)), step, slice(None), threads)]
     while len(levels[-1]) > _FEWEST_COLUMNS:
         levels.append(_merge(levels[-1], _COARSER_BY))
     return {f"{name}@{step * _COARSER_BY**n!r}": level for n, level in enumerate(levels)}
@@ -96,20 +100,25 @@ def find_overview(arrays: StoredArrays, name: str) -> dict[float, StoredArray]:
     return {float(key.partition("@")[2]): arrays[key] for key in own}
 
 
-def _scan(source: Source, numbers: range, step: float, picks: Picks) -> np.ndarray:
+def _scan(
+    source: Source, numbers: range, step: float, picks: Picks, threads: int = 1
+) -> np.ndarray:
     """These columns from the samples, which are read in pieces."""
     first, stop = source.find(numbers.start * step), source.find(numbers.stop * step)
     width = source.read(first, first, picks)[1].shape[1]
     extremes = np.full((len(numbers), 2, width), np.nan, np.float32)
     # A power of two, so that the EEG's pieces hold whole columns.
     piece = 2 ** int(math.log2(max(_PIECE_BYTES / source.sample_bytes, 1)))
-    for start in range(first, stop, piece):
+
+    def reduce(start: int) -> tuple[np.ndarray, list[np.ndarray]]:
         positions, values = source.read(start, min(start + piece, stop), picks)
         columns = np.floor(positions / step).astype(int) - numbers.start
         starts = np.flatnonzero(np.diff(columns, prepend=-1))
-        for side, extreme in enumerate((np.fmin, np.fmax)):
-            at = columns[starts], side
-            extremes[at] = extreme(extremes[at], _reduce(extreme, values, starts))
+        return columns[starts], [_reduce(extreme, values, starts) for extreme in _EXTREMES]
+
+    for columns, found in map_in_threads(reduce, range(first, stop, piece), threads):
+        for side, extreme in enumerate(_EXTREMES):
+            extremes[columns, side] = extreme(extremes[columns, side], found[side])
     return extremes
 
 

@@ -8,7 +8,6 @@ import edfio
 import mne
 import numpy as np
 import pytest
-from pyprep import NoisyChannels
 
 from analysis import private_api
 
@@ -58,16 +57,6 @@ def test_the_edf_scales_undo_what_mne_did_to_the_files_numbers(tmp_path):
     np.testing.assert_allclose(restored, np.tile(numbers, (6, 1)), atol=0.002)
 
 
-def test_preps_scores_single_out_a_loud_channel():
-    raw = make_raw().apply_function(lambda values: 50 * values, picks=["Pz"])
-    with mne.use_log_level("error"):
-        prep = NoisyChannels(raw, do_detrend=False)
-    prep.find_bad_by_deviation()
-    scores = private_api.get_prep_scores(prep, "bad_by_deviation")
-    assert scores["robust_channel_deviations"].argmax() == 2
-    assert scores["median_channel_amplitude"] == pytest.approx(1e-5, rel=0.05)
-
-
 def test_a_lazy_raw_gives_any_part_with_or_without_a_projector():
     with mne.use_log_level("error"):
         raw = private_api.LazyRaw(make_raw().info, 40_000, lambda a, b: DATA[:, a:b])
@@ -90,8 +79,7 @@ def test_no_other_module_reaches_into_an_object():
     assert found == []
 
 
-@pytest.mark.parametrize("package", ["mne", "pyprep"])
-def test_a_package_whose_insides_are_read_has_an_upper_bound(package):
+def test_mne_has_an_upper_bound_since_its_insides_are_read():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    (wanted,) = (line for line in project["dependencies"] if line.startswith(f"{package}>"))
+    (wanted,) = (line for line in project["dependencies"] if line.startswith("mne>"))
     assert ",<" in wanted

@@ -34,7 +34,7 @@ logger = logging.getLogger("analysis")
 
 _PACKAGES = (
     *("mobi-portal", "mne", "mne-denoise", "mne-icalabel", "numba", "numpy", "onnxruntime"),
-    *("pandas", "pyprep", "python-picard", "scipy", "statsmodels"),
+    *("pandas", "python-picard", "scipy", "statsmodels"),
 )
 # Libraries import these on first use, which would then happen again in every step.
 _LAZY_MODULES = (

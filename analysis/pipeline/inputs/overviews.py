@@ -31,5 +31,5 @@ def save_overview(
     """Of each layer, for as long as the EEG lasts. The stage must make `OVERVIEW`."""
     arrays: dict[str, np.ndarray] = {}
     for name, source in layers.items():
-        arrays |= compute_overview(source, name, eeg.n_samples / eeg.sfreq)
+        arrays |= compute_overview(source, name, eeg.n_samples / eeg.sfreq, step.threads)
     step.save_arrays(OVERVIEW.name, arrays, item=item)

@@ -86,12 +86,12 @@ def contents_from_raw(
     kinds, sfreq = raw.get_channel_types(), float(raw.info["sfreq"])
     limits.check_signal_size(name, n_channels=len(kinds), n_samples=raw.n_times, sfreq=sfreq)
     units = units or ["V" if kind in _IN_VOLTS else "" for kind in kinds]
-    divisors = np.ones((len(kinds), 1)) if scales is None else scales[:, None]
 
     def read(start: int, stop: int) -> np.ndarray:
         # mffpy prints remarks whenever it opens a file.
         with contextlib.redirect_stdout(io.StringIO()):
-            return raw.get_data(start=int(start), stop=int(stop), verbose="error") / divisors
+            block = raw.get_data(start=int(start), stop=int(stop), verbose="error")
+        return block if scales is None else block / scales[:, None]
 
     types = [_TYPES.get(kind, "misc") for kind in kinds]
     montage = raw.get_montage() if raw.info["dig"] else None

@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import hilbert
 
-from analysis.cleaning import downsample, find_noisy_segments, find_outlying_segments
+from analysis.cleaning import (
+    downsample,
+    find_noisy_segments,
+    find_outlying_segments,
+    interpolate_and_reference,
+    score_channels,
+)
 from analysis.cleaning.eyes import LABEL_THRESHOLDS, find_eye_components
 from analysis.cleaning.rejected_time import (
     describe_imbalance,
@@ -76,14 +83,23 @@ def test_the_envelope_is_scipys(length):
     np.testing.assert_allclose(signals, expected)
 
 
-def test_threads_change_no_bit(monkeypatch):
-    monkeypatch.setattr(
-        "analysis.cleaning.segments.split_rows", lambda n, _: map(slice, range(n), range(1, n + 1))
-    )
-    raw = annotate(make_eeg(sfreq=500.0), (20, 3))
-    one, three = (downsample(raw, threads=threads).raw for threads in (1, 3))
-    np.testing.assert_array_equal(one.get_data(), three.get_data())
-    pd.testing.assert_frame_equal(find_noisy_segments([one]), find_noisy_segments([one], threads=3))
+def test_threads_and_the_pieces_in_which_a_file_is_read_change_no_bit(monkeypatch, tmp_path):
+    def clean(raw, threads):
+        found = downsample(raw, threads=threads)
+        scores = score_channels(found, threads=threads)
+        interpolate_and_reference(found.raw, raw.ch_names[:1], threads=threads)
+        return found.raw.get_data(), scores, find_noisy_segments([found.raw], threads=threads)
+
+    annotate(make_eeg(sfreq=500.0), (20, 3)).save(tmp_path / "eeg.fif", verbose="error")
+    raw = mne.io.read_raw_fif(tmp_path / "eeg.fif", verbose="error")
+    whole = clean(raw.copy().load_data(verbose="error"), 1)
+    monkeypatch.setattr("analysis.cleaning.spans._PIECE_VALUES", 50_000)
+    monkeypatch.setattr("analysis.cleaning.resampling._READ_VALUES", 5 * raw.n_times)
+    monkeypatch.setattr("analysis.cleaning.segments.CACHED_VALUES", 1)
+    data, scores, segments = clean(raw, 3)
+    np.testing.assert_array_equal(data, whole[0])
+    pd.testing.assert_frame_equal(scores, whole[1], check_exact=True)
+    pd.testing.assert_frame_equal(segments, whole[2], check_exact=True)
 
 
 def test_app_rejects_the_bursts_and_no_fixed_share():

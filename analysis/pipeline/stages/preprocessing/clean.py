@@ -71,7 +71,9 @@ def _run(step: StepContext, settings: CleanSettings) -> None:
         )
 
     for name, raw in zip(step.unit.recordings, raws, strict=True):
-        average = cleaning.interpolate_and_reference(raw, list(bad["channel"]), cap=raws[0].info)
+        average = cleaning.interpolate_and_reference(
+            raw, list(bad["channel"]), cap=raws[0].info, threads=step.threads
+        )
         average_uv = (1e6 * average).astype("float32")
         step.save_arrays("subtracted_average", {"average_uv": average_uv}, item=name.name)
         step.save_raw("prepared", raw, item=name.name)
@@ -169,6 +171,7 @@ def _score_channels(
             max_duration_s=settings.max_inspected_s,
             seed=step.seed,
             bemobil_limits=settings.bemobil.limits,
+            threads=step.threads,
         )
         chosen = not settings.trials.tasks or name.task in settings.trials.tasks
         if chosen and mask.sum() < MIN_INSPECTED_S * recording.raw.info["sfreq"]:

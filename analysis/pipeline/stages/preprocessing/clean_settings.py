@@ -253,7 +253,7 @@ def _describe_criteria(settings: CleanSettings, summaries: Sequence[Mapping[str,
         )
         parts.append(
             "those that met any of these criteria, adapted from PREP (Bigdely-Shamlo et al. 2015) "
-            "and computed with PyPREP (Appelhoff et al. n.d.) under a robust average reference: "
+            "and computed as in PyPREP (Appelhoff et al. n.d.) under a robust average reference: "
             f"{criteria}"
         )
     text = f" On caps of under {SPARSE_CAP} channels, bad channels were ".join(parts)

@@ -96,17 +96,18 @@ def _run(step: StepContext, settings: CleanedSettings) -> None:
             severity=Severity.SERIOUS,
         )
 
+    numbers = removed["component"].tolist()
     for item, part in _read_with_events(step):
-        cleaned = remove_components(part, ica, removed["component"].tolist())
+        cleaned = remove_components(part, ica, numbers, threads=step.threads)
         if "fif" in settings.formats:
             cleaned.save(step.new_file("cleaned", "_eeg.fif", item=item), verbose="error")
             if len(removed):
                 path = step.new_file("removed_activity", "_raw.fif", item=item)
-                activity = isolate_components(part, ica, removed["component"].tolist())
+                activity = isolate_components(part, ica, numbers, threads=step.threads)
                 activity.save(path, verbose="error")
         if "set" in settings.formats:
             write_eeglab(step.new_file("cleaned_eeglab", ".set", item=item), cleaned, ica, kept)
-    _save_overviews(step, ica, removed["component"].tolist())
+    _save_overviews(step, ica, numbers)
     step.summarize(n_removed_components=len(removed))
 
 

@@ -118,7 +118,9 @@ def _run(step: StepContext, settings: IcaSettings) -> None:
     info = mne.pick_info(uncut[0].info, pick_eeg(uncut[0].info))
     rank = min(pipeline.rank, settings.max_components or len(info["chs"]))
     fit = decompose(
-        prepare_for_ica(uncut, masks, highpass_hz, transition_hz=transition_hz),
+        prepare_for_ica(
+            uncut, masks, highpass_hz, transition_hz=transition_hz, threads=step.threads
+        ),
         info,
         method=settings.method,
         rank=rank,

@@ -42,7 +42,9 @@ def _run(step: StepContext, settings: LabelSettings) -> None:
         exported = found.table().set_index("component")
         probabilities.loc[exported.index] = exported["p_" + probabilities.columns].to_numpy()
     step.progress(0.6, "Measuring spectra")
-    activity = measure_activity((raw for _, raw in read_prepared(step, preload=False)), ica)
+    activity = measure_activity(
+        (raw for _, raw in read_prepared(step, preload=False)), ica, step.threads
+    )
 
     labels = probabilities.add_prefix("p_").assign(
         label=probabilities.idxmax(axis="columns"), variance_explained=activity.variance_explained

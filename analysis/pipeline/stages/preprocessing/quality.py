@@ -47,7 +47,7 @@ def _run(step: StepContext, settings: QualitySettings) -> None:
         **count_bad_channels(step.input("channels").table(), step.input("channel_scores").table()),
         "usable_s": usable_s,
         "rejected_percent": 100 * rejected_s / usable_s,
-        **measure_decomposition(data, ica, step.input("components").table()),
+        **measure_decomposition(data, ica, step.input("components").table(), step.threads),
     }
     step.save_table("quality", pd.DataFrame([row]))
     measures = ("brain_components_percent", "mir_nats_per_sample", "remaining_pmi_percent")

@@ -207,7 +207,7 @@ def _project_out_eyes(
         masks, n_samples=round(settings.first_ica_duration_s * sfreq), block=round(_BLOCK_S * sfreq)
     )
     fit = decompose(
-        prepare_for_ica(raws, masks, read_preparation(step).ica_highpass_hz),
+        prepare_for_ica(raws, masks, read_preparation(step).ica_highpass_hz, threads=step.threads),
         mne.pick_info(info, pick_eeg(info)),
         method=settings.first_ica_method,
         rank=read_preparation(step).rank,
