@@ -8,12 +8,10 @@ import numpy as np
 from analysis.cleaning.filters import CACHED_VALUES, split_rows
 from analysis.cleaning.spans import pick_eeg
 from analysis.errors import InputError
+from analysis.head_frame import HEAD_CENTRE
 from analysis.machine import map_in_threads
 from analysis.private_api import get_loaded_samples
 
-# The middle of the template head, in the head frame, in m. A sphere fitted to the electrodes
-# themselves goes astray on a cap that covers only part of the head.
-_HEAD_CENTRE = np.array([0.0, 0.013, 0.040])
 # A line of the description, which stays with the EEG through every later stage and file.
 _INTERPOLATED = "\nInterpolated channels: "
 
@@ -80,7 +78,7 @@ def get_centred_positions(info: mne.Info) -> np.ndarray:
             f"The EEG channels {', '.join(names)} have no position, so bad channels cannot be "
             "found or interpolated. Set a montage, or give these channels another type."
         )
-    return positions - _HEAD_CENTRE
+    return positions - HEAD_CENTRE
 
 
 def _compute_weights(info: mne.Info, bad_channels: Collection[str]) -> np.ndarray:
@@ -89,5 +87,6 @@ def _compute_weights(info: mne.Info, bad_channels: Collection[str]) -> np.ndarra
     identity.info["bads"] = list(bad_channels)
     if bad_channels:
         get_centred_positions(info)
-        identity.interpolate_bads(origin=_HEAD_CENTRE, verbose="error")
+        # A sphere fitted to the electrodes goes astray on a cap that covers part of the head.
+        identity.interpolate_bads(origin=HEAD_CENTRE, verbose="error")
     return identity.data

@@ -61,14 +61,20 @@ def apply_weights(
     return read_into(signals, raw, picks, weights=weights, chosen=chosen, threads=threads)
 
 
-def compute_cleaning_weights(ica: ICA, removed: np.ndarray) -> np.ndarray:
-    """Channels × channels: each channel, less the components for which `removed` is true."""
-    return np.eye(len(ica.ch_names)) - (compute_scalp_maps(ica).T * removed) @ compute_weights(ica)
+def compute_projection(ica: ICA, components: Sequence[int]) -> np.ndarray:
+    """The matrix, channels × channels, that subtracts these components from the data."""
+    chosen = list(components)
+    return np.eye(len(ica.ch_names)) - _mixing(ica)[:, chosen] @ compute_unmixing(ica)[chosen]
+
+
+def compute_unmixing(ica: ICA) -> np.ndarray:
+    """Components × channels, from volts to MNE's sources."""
+    return ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_] @ _pre_whitener(ica)
 
 
 def compute_weights(ica: ICA) -> np.ndarray:
     """Components × channels: the unmixing that belongs with the maps of unit RMS."""
-    return _unmixing(ica) * _rms(_mixing(ica).T)
+    return compute_unmixing(ica) * _rms(_mixing(ica).T)
 
 
 def pick_decomposed(raw: BaseRaw, ica: ICA) -> list[int]:
@@ -127,10 +133,6 @@ def _locate(ica: ICA, names: Sequence[str]) -> np.ndarray:
 
 def _mixing(ica: ICA) -> np.ndarray:
     return np.linalg.pinv(_pre_whitener(ica)) @ ica.get_components()
-
-
-def _unmixing(ica: ICA) -> np.ndarray:
-    return ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_] @ _pre_whitener(ica)
 
 
 def _pre_whitener(ica: ICA) -> np.ndarray:

@@ -20,9 +20,9 @@ from analysis.decomposition.activations import (
     compute_weights,
     pick_decomposed,
 )
-from analysis.decomposition.label_features import HEAD_CENTRE
 from analysis.decomposition.labels import LABELS
 from analysis.decomposition.reference import has_average_reference
+from analysis.head_frame import HEAD_CENTRE
 
 _COORDINATES = ("X", "Y", "Z", "sph_theta", "sph_phi", "sph_radius", "theta", "radius")
 _EMPTY = np.empty((0, 0))

@@ -13,10 +13,11 @@ from mne.preprocessing import ICA, infomax
 from picard import picard
 
 from analysis.cleaning.spans import find_good_samples, join_samples, pick_eeg
+from analysis.decomposition.activations import compute_projection
 from analysis.decomposition.amica import fit_amica, make_mne_ica
 from analysis.decomposition.amica.fit import MAX_ITER, Schedule
+from analysis.decomposition.assembly import assemble_ica
 from analysis.errors import InputError
-from analysis.private_api import name_components
 
 Method = Literal["amica", "picard", "infomax", "plain_infomax"]
 
@@ -131,8 +132,7 @@ def decompose(
         if method == "picard"
         else _fit_infomax(white, seed, max_iter, extended=extended)
     )
-    ica = _as_mne_ica(weights, mean, variances, axes, info)
-    ica.method = method.removeprefix("plain_")
+    ica = _as_mne_ica(weights, mean, variances, axes, info, method.removeprefix("plain_"))
     ica.n_iter_, ica.n_samples_ = n_iter, data.shape[1]
     ica.fit_params = {"max_iter": max_iter, "extended": extended}
     return Decomposition(ica, np.ones(data.shape[1], dtype=bool), converged)
@@ -141,17 +141,6 @@ def decompose(
 def measure_rank(data: np.ndarray) -> int:
     """The number of independent signals in channels × samples, in volts."""
     return _count_filled(_compute_principal_axes(data)[1])
-
-
-def compute_unmixing(ica: ICA) -> np.ndarray:
-    """Components × channels, from volts to MNE's sources."""
-    return ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_] / ica.pre_whitener_.T
-
-
-def compute_projection(ica: ICA, components: Sequence[int]) -> np.ndarray:
-    """The matrix, channels × channels, that subtracts these components from the data."""
-    chosen, mixing = list(components), ica.pre_whitener_ * ica.get_components()
-    return np.eye(len(mixing)) - mixing[:, chosen] @ compute_unmixing(ica)[chosen]
 
 
 def compute_explained_percent(data: np.ndarray, ica: ICA, components: Sequence[int]) -> float:
@@ -244,7 +233,12 @@ def _fit_infomax(
 
 
 def _as_mne_ica(
-    weights: np.ndarray, mean: np.ndarray, variances: np.ndarray, axes: np.ndarray, info: mne.Info
+    weights: np.ndarray,
+    mean: np.ndarray,
+    variances: np.ndarray,
+    axes: np.ndarray,
+    info: mne.Info,
+    method: str,
 ) -> ICA:
     """Wrap the weights of whitened data as MNE does, with sources of unit variance."""
     rank = len(weights)
@@ -255,14 +249,12 @@ def _as_mne_ica(
     signs = np.sign(maps[np.abs(maps).argmax(axis=0), np.arange(rank)])
     order = np.argsort(-np.sum(maps**2, axis=0), kind="stable")
 
-    ica = ICA(n_components=rank, method="infomax", verbose="error")
-    ica.info, ica.ch_names = info.copy(), list(info["ch_names"])
-    ica.current_fit, ica.reject_, ica.n_components_ = "raw", None, rank
-    ica.pre_whitener_ = np.full((len(mean), 1), scale)
-    ica.pca_mean_ = mean / scale
-    ica.pca_components_ = np.ascontiguousarray(axes)
-    ica.pca_explained_variance_ = variances / scale**2
-    ica.unmixing_matrix_ = (signs[:, None] * unmixing)[order]
-    ica.mixing_matrix_ = np.linalg.pinv(ica.unmixing_matrix_)
-    name_components(ica)
-    return ica
+    return assemble_ica(
+        info,
+        method=method,
+        scales=np.full(len(mean), scale),
+        mean=mean / scale,
+        axes=axes,
+        variances=variances / scale**2,
+        unmixing=(signs[:, None] * unmixing)[order],
+    )

@@ -9,9 +9,9 @@ from mne.preprocessing import ICA
 
 from analysis.cleaning.spans import find_good_samples, join_samples, thin_out
 from analysis.decomposition.activity import filter_activations
+from analysis.decomposition.assembly import assemble_ica
 from analysis.decomposition.reference import has_average_reference
 from analysis.errors import InputError
-from analysis.private_api import name_components
 
 # Of all components' variance. A subtracted one keeps only rounding error.
 _SILENT_SHARE = 1e-7
@@ -129,7 +129,6 @@ def _as_mne_ica(
     covariance: np.ndarray,
     info: mne.Info,
 ) -> ICA:
-    """MNE divides by the scales, turns to other axes, and unmixes the leading ones."""
     n_components = len(maps)
     scales = scales * np.sqrt(np.mean(np.diag(covariance) / scales**2))
     axes = np.linalg.svd((maps / scales).T)[0].T
@@ -137,16 +136,15 @@ def _as_mne_ica(
     # One factor for all, since MNE takes the maps from the weights, even from redundant ones.
     unmixing /= np.sqrt(_measure(weights, weights, covariance).mean())
 
-    ica = ICA(n_components=n_components, verbose="error")
-    ica.method, ica.fit_params, ica.n_iter_ = "imported", {}, 0
-    ica.info, ica.ch_names = info, list(info["ch_names"])
-    ica.current_fit, ica.reject_, ica.n_components_ = "raw", None, n_components
-    ica.pre_whitener_, ica.pca_mean_ = scales[:, None], np.zeros(len(scales))
-    ica.pca_components_ = np.ascontiguousarray(axes)
-    ica.pca_explained_variance_ = np.abs(_measure(axes / scales, axes / scales, covariance))
-    ica.unmixing_matrix_, ica.mixing_matrix_ = unmixing, np.linalg.pinv(unmixing)
-    name_components(ica)
-    return ica
+    return assemble_ica(
+        info,
+        method="imported",
+        scales=scales,
+        mean=np.zeros(len(scales)),
+        axes=axes,
+        variances=np.abs(_measure(axes / scales, axes / scales, covariance)),
+        unmixing=unmixing,
+    )
 
 
 def _measure_correlation(raws: Sequence[mne.io.BaseRaw], ica: ICA) -> float:

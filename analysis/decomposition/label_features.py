@@ -19,13 +19,10 @@ from scipy.special import xlogy
 from analysis.cleaning.filters import CACHED_VALUES, split_rows
 from analysis.decomposition.activity import filter_activations
 from analysis.errors import InputError
+from analysis.head_frame import HEAD_CENTRE
 from analysis.machine import map_in_threads
 from analysis.masks import find_runs
 from analysis.quantiles import compute_median
-
-# EEGLAB takes electrode angles from the middle of the head. MNE's origin lies 4 cm lower, between
-# the ears, from where a cap would cover only the centre of the image. Head frame, in m.
-HEAD_CENTRE = np.array([0.0, 0.013, 0.040])
 
 _PIXELS = 32
 _N_FREQUENCIES = 100
@@ -44,6 +41,7 @@ class TimeFeatures:
 
 def compute_map_images(scalp_maps: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Components × 32 (back to front) × 32 (left to right), each with a peak of ±1."""
+    # As in EEGLAB. Seen from MNE's origin, a cap would cover only the centre of the image.
     right, front, up = (positions - HEAD_CENTRE).T
     # In EEGLAB's units, in which the equator has a radius of 0.5.
     radius = np.arctan2(np.hypot(right, front), up) / np.pi

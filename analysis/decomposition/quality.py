@@ -8,7 +8,8 @@ import pandas as pd
 
 from analysis.cleaning.spans import find_good_samples, join_samples, mark_spans, thin_out
 from analysis.decomposition import mutual_information as information
-from analysis.decomposition.ica import compute_explained_percent, compute_unmixing
+from analysis.decomposition.activations import compute_unmixing
+from analysis.decomposition.ica import compute_explained_percent
 
 
 def measure_decomposition(

@@ -11,9 +11,8 @@ from matplotlib.path import Path
 from scipy.interpolate import RBFInterpolator
 
 from analysis.figures.style import DIVERGING
+from analysis.head_frame import HEAD_CENTRE
 
-# The middle of the template head, in the head frame, in m.
-_CENTRE = np.array([0.0, 0.013, 0.040])
 _PIXELS = 48
 _INK = "#30363C"
 
@@ -124,7 +123,7 @@ def _flatten(positions: np.ndarray) -> _Cap:
 
 @lru_cache(maxsize=8)
 def _flatten_once(positions: bytes) -> _Cap:
-    electrodes = project_electrodes(np.frombuffer(positions).reshape(-1, 3) - _CENTRE)
+    electrodes = project_electrodes(np.frombuffer(positions).reshape(-1, 3) - HEAD_CENTRE)
     radius = max(1.0, 1.03 * float(np.linalg.norm(electrodes, axis=1).max()))
 
     pixel = 2 * radius / _PIXELS

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mne.preprocessing import ICA
 
-from analysis.decomposition.activations import compute_cleaning_weights, compute_weights
+from analysis.decomposition.activations import compute_projection, compute_weights
 from analysis.viewing.fif import StoredEeg
 from analysis.viewing.ranged import StoredArrays
 from analysis.viewing.sources import EegSource, StreamSource
@@ -33,8 +33,7 @@ def unmix(prepared: StoredEeg, ica: ICA) -> EegSource:
 def subtract(prepared: StoredEeg, ica: ICA, removed: Sequence[int]) -> EegSource:
     """The channels less these components, as `remove_components` leaves them."""
     picks, weights = _find_decomposed(prepared, ica), np.eye(len(prepared.channels))
-    is_removed = np.isin(np.arange(ica.n_components_), removed)
-    weights[np.ix_(picks, picks)] = compute_cleaning_weights(ica, is_removed)
+    weights[np.ix_(picks, picks)] = compute_projection(ica, removed)
     return EegSource(prepared, weights)
 
 

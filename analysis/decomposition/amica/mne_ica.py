@@ -5,8 +5,8 @@ import numpy as np
 from mne.preprocessing import ICA
 
 from analysis.decomposition.amica.fit import AmicaFit
+from analysis.decomposition.assembly import assemble_ica
 from analysis.errors import InputError
-from analysis.private_api import name_components
 
 
 def make_mne_ica(fit: AmicaFit, info: mne.Info) -> ICA:
@@ -31,28 +31,20 @@ def make_mne_ica(fit: AmicaFit, info: mne.Info) -> ICA:
             f"The info has {len(info['ch_names'])} channels, but AMICA was fitted on {n_channels}. "
             "Pick the fitted channels first."
         )
-    # MNE divides by a scale, turns to principal axes, and unmixes the leading ones. The other
-    # axes complete the basis, so that `apply` keeps whatever a lower rank left out.
     scale = np.sqrt(np.trace(fit.covariance) / n_channels)
+    # The basis is complete, so that `apply` keeps whatever a lower rank left out.
     basis = np.linalg.svd(fit.mixing)[0].T
-
-    ica = ICA(n_components=n_components, verbose="error")
-    ica.method = "amica"
-    ica.fit_params = {}
-    ica.current_fit = "raw"
-    ica.info = info.copy()
-    ica.ch_names = list(info["ch_names"])
-    ica.n_components_ = n_components
-    ica.n_samples_ = int(fit.kept.sum())
-    ica.n_iter_ = len(fit.log_likelihood)
-    ica.reject_ = None
-    ica.pre_whitener_ = np.full((n_channels, 1), scale)
-    ica.pca_mean_ = fit.mean / scale
-    ica.pca_components_, variances = _turn_to_principal_axes(basis, fit.covariance, n_components)
-    ica.pca_explained_variance_ = variances / scale**2
-    ica.unmixing_matrix_ = scale * fit.unmixing @ ica.pca_components_[:n_components].T
-    ica.mixing_matrix_ = np.linalg.inv(ica.unmixing_matrix_)
-    name_components(ica)
+    axes, variances = _turn_to_principal_axes(basis, fit.covariance, n_components)
+    ica = assemble_ica(
+        info,
+        method="amica",
+        scales=np.full(n_channels, scale),
+        mean=fit.mean / scale,
+        axes=axes,
+        variances=variances / scale**2,
+        unmixing=scale * fit.unmixing @ axes[:n_components].T,
+    )
+    ica.n_samples_, ica.n_iter_ = int(fit.kept.sum()), len(fit.log_likelihood)
     return ica
 
 

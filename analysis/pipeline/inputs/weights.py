@@ -16,7 +16,7 @@ from analysis.cleaning.interpolation import get_interpolated_channels
 from analysis.cleaning.spans import pick_eeg
 from analysis.decomposition.activations import (
     apply_weights,
-    compute_cleaning_weights,
+    compute_projection,
     compute_weights,
 )
 from analysis.errors import InputError
@@ -108,7 +108,9 @@ def read_weights(step: StepContext, settings: SignalSettings) -> Weights:
         components = dict(enumerate(compute_weights(ica)))
         if settings.cleans_channels:
             labels = step.input("components").table().sort_values("component")["label"]
-            cleaning = compute_cleaning_weights(ica, labels.isin(settings.remove).to_numpy())
+            cleaning = compute_projection(
+                ica, np.flatnonzero(labels.isin(settings.remove)).tolist()
+            )
     elif settings.components == "parietal_components":
         components = read_parietal_weights(step, electrodes)
     channels = _choose_channels(step, settings.channels, scalp)

@@ -5,13 +5,14 @@ from pyprep import NoisyChannels
 
 from analysis.cleaning import PrepLimits, downsample
 from analysis.cleaning.prep import score_by_prep
+from analysis.head_frame import HEAD_CENTRE
 from analysis.recordings.electrodes.template import template_positions
 
 
 def read_real(shared_data, person, sfreq):
     raw = mne.io.read_raw_edf(shared_data / "fists" / f"{person}R03.edf", verbose="error")
     mne.datasets.eegbci.standardize(raw)
-    positions = np.array([template_positions()[name] for name in raw.ch_names]) - [0, 0.013, 0.04]
+    positions = np.array([template_positions()[name] for name in raw.ch_names]) - HEAD_CENTRE
     return downsample(raw, sfreq=sfreq).raw.get_data(stop=40 * sfreq), positions
 
 

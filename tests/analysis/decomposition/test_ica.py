@@ -3,10 +3,9 @@ import numpy as np
 import pytest
 
 from analysis.cleaning import interpolate_and_reference
+from analysis.decomposition.activations import compute_projection, compute_unmixing
 from analysis.decomposition.ica import (
     compute_explained_percent,
-    compute_projection,
-    compute_unmixing,
     decompose,
     fit_ica,
     measure_rank,

@@ -6,11 +6,11 @@ from mne_icalabel.iclabel import get_iclabel_features, run_iclabel
 from analysis.decomposition import label_components
 from analysis.decomposition.activations import get_channel_positions
 from analysis.decomposition.label_features import (
-    HEAD_CENTRE,
     compute_map_images,
     compute_time_features,
 )
 from analysis.errors import InputError
+from analysis.head_frame import HEAD_CENTRE
 from tests.analysis.decomposition.planted import make_ica, plant
 
 LABEL_OF_KIND = {"brain": "brain", "blink": "eye", "gaze": "eye", "muscle": "muscle"}

@@ -22,8 +22,9 @@ from analysis.cleaning.eyes import LABEL_THRESHOLDS, find_eye_components
 from analysis.cleaning.filters import prepare_for_ica
 from analysis.cleaning.rejected_time import number_conditions, tabulate_bad_segments
 from analysis.cleaning.spans import keep_only, pick_eeg, thin_out
+from analysis.decomposition.activations import compute_projection
 from analysis.decomposition.amica.fit import describe_subsamples
-from analysis.decomposition.ica import Method, compute_projection, decompose
+from analysis.decomposition.ica import Method, decompose
 from analysis.decomposition.labels import label_components
 from analysis.figures.cleaning import plot_bad_segments
 from analysis.pipeline.context import StepContext
