@@ -54,6 +54,8 @@ class StepContext:
     # Survives a killed step. Replace it atomically; it exists at the start only on a resume.
     checkpoint: Path | None = None
     on_progress: Callable[[float, str], None] | None = None
+    # Whether figures get their third format, which no results folder holds.
+    interactive: bool = True
 
     results: list[Result] = field(default_factory=list, init=False)
     summary: dict[str, Any] = field(default_factory=dict, init=False)
@@ -112,7 +114,8 @@ class StepContext:
         """Write PNG and SVG now, so that the caller may redraw the figure for its next item."""
         files = {kind: _file_name(name, item, f".{kind}") for kind in ("png", "svg")}
         n_earlier = sum(result.name == name for result in self.results)
-        is_wanted = interactive and n_earlier < _MOST_INTERACTIVE[self.unit.scope]
+        has_room = n_earlier < _MOST_INTERACTIVE[self.unit.scope]
+        is_wanted = interactive and self.interactive and has_room
         with fixed_layout(figure):
             caveats = self.figure_caveats.get((name, item), "")
             if caution := f"{self.figure_caution} {caveats}".strip():

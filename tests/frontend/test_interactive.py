@@ -121,10 +121,13 @@ def test_a_step_saves_the_third_format_only_where_it_is_wanted_and_right(tmp_pat
     (bar,) = figure.add_subplot().bar([0], [1])
     step.save_figure("plot", figure, item="plain")
     step.save_figure("plot", figure, item="unwanted", interactive=False)
+    step.interactive = False
+    step.save_figure("plot", figure, item="local")
+    step.interactive = True
     bar.set_hatch("/")
     step.save_figure("plot", figure, item="hatched")
     formats = [list(result.files) for result in step.results]
-    assert formats == [["png", "svg", "plotly"], ["png", "svg"], ["png", "svg"]]
+    assert formats == [["png", "svg", "plotly"], *[["png", "svg"]] * 3]
 
 
 def test_the_inline_styles_of_the_installed_plotly_are_known():

@@ -24,6 +24,7 @@ class Job:
         log: The file for what it prints.
         checkpoint: Where it may keep its progress for another try.
         threads: How many threads it may use.
+        interactive: Whether its figures are also saved in the format that only pages show.
     """
 
     spec: StepSpec
@@ -33,3 +34,4 @@ class Job:
     log: Path
     checkpoint: Path
     threads: int = 1
+    interactive: bool = True

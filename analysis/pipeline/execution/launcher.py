@@ -166,6 +166,7 @@ def _run(job: Job, runner: Connection) -> Outcome:
         source_folder=job.source_folder,
         checkpoint=job.checkpoint,
         on_progress=report,
+        interactive=job.interactive,
     )
     logger.info("%s: %s", stage.title, spec.unit.folder)
     started = time.perf_counter()

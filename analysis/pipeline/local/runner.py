@@ -152,6 +152,7 @@ class LocalRunner:
                 log=self.cache.log(spec.key),
                 checkpoint=self.cache.checkpoint(spec.key),
                 threads=threads,
+                interactive=False,
             )
             job.folder.mkdir()
             # A step sees only the files in its key, as it would on a worker.
