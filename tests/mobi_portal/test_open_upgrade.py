@@ -12,6 +12,8 @@ from mobi_portal.runs.models import Component, Review
 from mobi_portal.runs.services import rerun, retry_run
 from tests.mobi_portal import bench
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def owner(executor):

@@ -23,6 +23,8 @@ from tests.mobi_portal import bench
 from tests.mobi_portal.test_sharing import unzip
 from tests.mobi_portal.test_withdrawal import traces, withdraw
 
+pytestmark = pytest.mark.slow
+
 
 def admin(*arguments):
     call_command(*map(str, arguments), stdout=(printed := io.StringIO()))

@@ -8,6 +8,8 @@ import pytest
 from mobi_portal.runs.models import Run
 from tests.mobi_portal import bench
 
+pytestmark = pytest.mark.slow
+
 
 def everything_about(api, run):
     """All bytes that the routes of a run give."""

@@ -13,6 +13,8 @@ from mobi_portal.labs import migrations
 from tests.mobi_portal import bench
 from tests.release.test_portal import admin
 
+pytestmark = pytest.mark.slow
+
 # It adds a column to a table that has rows, and fills it.
 NEXT_MIGRATION = """
 from django.db import migrations, models

@@ -17,6 +17,8 @@ from tests.mobi_portal import bench
 from tests.mobi_portal.test_operations import admin
 from tests.workers.servers import free_port, listens, pgbouncer
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = "SELECT current_setting('idle_in_transaction_session_timeout'), current_setting('jit')"
 HELD = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory'"
 

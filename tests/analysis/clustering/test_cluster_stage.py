@@ -12,6 +12,8 @@ from analysis.pipeline.stages.clusters.cluster import STAGE
 from analysis.pipeline.study import RecordingId, Scope, Study, StudyRecording, Unit
 from tests.analysis.clustering.heads import dipole_map, make_cap
 
+pytestmark = pytest.mark.slow
+
 ROI = (0, -55, 15)
 # Component 0 is the target, 12 mm off the ROI, and component 1 a distractor 30 mm from it.
 BRAIN = [

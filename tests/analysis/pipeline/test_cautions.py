@@ -17,6 +17,8 @@ from tests.analysis.cleaning.caps import make_eeg
 from tests.analysis.cleaning.placement import Placement
 from tests.analysis.pipeline.studies import recording, two_task_study
 
+pytestmark = pytest.mark.slow
+
 
 def plan_blocks(labels, *, tasks=("walk",), **settings):
     events = [{"onset_s": 1.0, "duration_s": 0.0, "label": label} for label in labels]

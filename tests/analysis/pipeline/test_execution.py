@@ -10,6 +10,8 @@ from analysis.pipeline.planning import plan_import
 from tests.analysis.pipeline.studies import recording
 from tests.portal import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def executor():

@@ -10,6 +10,8 @@ from analysis.pipeline.recipe import load_recipe, shipped_recipe_names
 from analysis.pipeline.registry import all_stages
 from tests.analysis.pipeline.setting_reads import find_unread
 
+pytestmark = pytest.mark.slow
+
 STAGES = pytest.mark.parametrize("stage", all_stages().values(), ids=all_stages())
 
 

@@ -10,6 +10,8 @@ from analysis.recordings.formats.xdf_chunks import XdfFile
 from analysis.recordings.formats.xdf_clocks import apply_clock_offsets, fit_regular_clock
 from tests.analysis.recordings import builders as b
 
+pytestmark = pytest.mark.slow
+
 
 def test_an_hour_at_a_slightly_wrong_rate_keeps_its_last_event_on_its_sample(tmp_path):
     rng, count, last = np.random.default_rng(0), 3_600_000, 3_599_500
