@@ -34,6 +34,7 @@ _FOUND = 0.95
 _SAME = 0.99
 # The most residual variance of a dipolar map.
 _DIPOLAR = 0.15
+_ROUNDS = 3
 
 
 def compare_fit(release: Path, scratch: Path, size: float, seed: int) -> None:
@@ -126,25 +127,31 @@ def compare_study(release: Path, scratch: Path, size: float, seed: int) -> None:
         (scratch / name).mkdir()
         for file in files[: 2 * count]:
             shutil.copy(file, scratch / name)
-    first, again = [], []
-    for name, tree in ("release", release), ("today", TODAY):
-        # A fresh checkout would otherwise be timed while it compiles its kernels.
-        _time_analyze(tree, scratch / "warm-up", scratch / f"{name}-warm-up")
-        seconds = [_time_analyze(tree, scratch / "study", scratch / name) for _ in range(4)]
-        first.append({"wall_s": seconds[0]})
-        again.append({"wall_s": np.median(seconds[1:])})
-    print(f"mobi analyze, with condition-spectra on {n_people} people of eyes-open-closed")
-    _report_ratio(*first, target=2)
-    print("The same again, unchanged (the median of 3)")
-    _report_ratio(*again, target=4)
+    # A fresh checkout would otherwise be timed while it compiles its kernels.
+    for tree in release, TODAY:
+        _time_analyze(tree, scratch / "warm-up", scratch)
+    # The two take turns, since a machine's speed drifts.
+    rounds = [
+        [_time_analyze(tree, scratch / "study", scratch) for tree in (release, TODAY)]
+        for _ in range(_ROUNDS)
+    ]
+    targets = {f"{n_people} people of eyes-open-closed": 2, "the same again, unchanged": 4}
+    for (title, target), (old, new) in zip(targets.items(), np.transpose(rounds), strict=True):
+        each = ", ".join(f"{ratio:.1f}" for ratio in old / new)
+        print(f"condition-spectra, {title}: medians of rounds with the ratios {each}")
+        _report_ratio({"wall_s": np.median(old)}, {"wall_s": np.median(new)}, target=target)
 
 
-def _time_analyze(tree: Path, study: Path, place: Path) -> float:
-    """In seconds, from the start of the command's process to its end."""
-    places = "--out", place / "out", "--cache-dir", place / "cache"
-    started = time.perf_counter()
-    run_in(tree, "-m", "mobi_portal.cli", "analyze", study, "--recipe=condition-spectra", *places)
-    return time.perf_counter() - started
+def _time_analyze(tree: Path, study: Path, scratch: Path) -> np.ndarray:
+    """The seconds of the whole command: with an empty cache, and once more."""
+    command = "-m", "mobi_portal.cli", "analyze", study, "--recipe=condition-spectra"
+    with TemporaryDirectory(dir=scratch) as place:
+        places = "--out", Path(place, "out"), "--cache-dir", Path(place, "cache")
+        times = [time.perf_counter()]
+        for _ in range(2):
+            run_in(tree, *command, *places)
+            times.append(time.perf_counter())
+    return np.diff(times)
 
 
 def _run_both(release: Path, *arguments: object) -> tuple[dict[str, Any], dict[str, Any]]:
