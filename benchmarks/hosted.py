@@ -42,8 +42,8 @@ def cpu_seconds(processes: Sequence[psutil.Process]) -> float:
 class Timer:
     """One kept-alive connection. It is light, since it shares the machine with the portal."""
 
-    def __init__(self, portal: Portal, headers: dict[str, str]) -> None:
-        self._connection = http.client.HTTPConnection("127.0.0.1", int(portal.port), timeout=120)
+    def __init__(self, port: int, headers: dict[str, str]) -> None:
+        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
         self._headers = headers
 
     def get(self, path: str) -> tuple[float, bool]:

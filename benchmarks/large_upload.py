@@ -58,7 +58,7 @@ def main() -> None:
         study = client.ensure_study("lab", "Large")["id"]
         (browser := Browser()).force_login(user)
         headers = {"Cookie": f"sessionid={browser.cookies['sessionid'].value}"}
-        timer = Timer(portal, headers)
+        timer = Timer(int(portal.port), headers)
         page, processes = f"/studies/{study}", web_processes(portal)
 
         def memory() -> int:
@@ -66,7 +66,7 @@ def main() -> None:
 
         with ThreadPoolExecutor(8) as pool:
             # So that each web process has rendered the page once.
-            list(pool.map(lambda _: Timer(portal, headers).get(page), range(40)))
+            list(pool.map(lambda _: Timer(int(portal.port), headers).get(page), range(40)))
             quiet = [timer.get(page) for _ in range(30)]
             before = peak = memory()
             started, busy = time.monotonic(), []

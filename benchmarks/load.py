@@ -4,138 +4,109 @@
 
 Each client is another lab's owner. With a pause of 0 it asks again the moment it is answered, so
 the server is saturated and the times are mostly queueing. The rows are made up, and have no files.
+At that pause, a portal of release 0.1.0 takes turns with today's, and each gets the seconds.
 """
 
 import argparse
+import contextlib
 import random
-import re
 import time
-import uuid
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
 from typing import Any
 
-from benchmarks.hosted import Timer, cpu_seconds, describe_times, running_portal, web_processes
-from benchmarks.measuring import report
-from benchmarks.release import checked_out_release, run_in
-from tests.portal import Portal
+import psutil
 
-STUDIES_PER_LAB, PARTICIPANTS, RESULTS_PER_STEP = 20, 10, 10
+from benchmarks.hosted import Timer, cpu_seconds, describe_times
+from benchmarks.measuring import report
+from benchmarks.release import TODAY, checked_out_release, median_ratio, probe_in, take_turns
+
 ROUTES = (
     *("labs", "studies", "studies/{study}", "recordings?study={study}", "recordings/{recording}"),
     *("runs", "runs/{run}", "steps?run={run}", "steps/{step}"),
     *("results", "results?run={run}", "results/{result}"),
 )
+_PROBE = Path(__file__).with_name("probes") / "load.py"
+_ROUNDS = 7
+# In this time every thread of the server opens its connection to the database.
+_WARM_UP_S = 3
 
 
-def fill_lab(number: int, earlier: list[Any]) -> tuple[str, list[dict[str, Any]]]:
-    """Return its owner's token, and the ids of each study's things."""
-    from mobi_portal.labs.access import Caller
-    from mobi_portal.labs.services import create_owner
-    from mobi_portal.labs.tokens import create_token
-    from mobi_portal.studies.models import Share, Study
-
-    user, _ = create_owner(email=f"owner{number}@example.org", lab_slug=f"lab-{number}")
-    lab = user.memberships.get().lab
-    studies = Study.objects.bulk_create(
-        Study(lab=lab, name=f"Study {n}") for n in range(STUDIES_PER_LAB)
-    )
-    for study, role in zip(earlier[-2:], ("viewer", "contributor"), strict=False):
-        Share.objects.create(study=study, lab=lab, role=role)
-    earlier += studies
-    return create_token(caller=Caller(user), name="Load")[1], [*map(fill_study, studies)]
+@dataclass(frozen=True)
+class Client:
+    token: str
+    # The ids of each study's things.
+    studies: list[dict[str, str]]
+    rng: random.Random
 
 
-def fill_study(study: Any) -> dict[str, Any]:
-    from analysis.pipeline import results
-    from analysis.pipeline.step import Outcome, StepSpec
-    from analysis.pipeline.study import RecordingId, Scope, Unit
-    from mobi_portal.labs.access import Caller
-    from mobi_portal.runs.models import Result, Run, RunStep, Step
-    from mobi_portal.runs.recipes import list_recipes
-    from mobi_portal.studies.models import Recording
-
-    labels = [f"{n:02d}" for n in range(PARTICIPANTS)]
-    made = tuple(
-        results.Result("sheet", results.Kind.FIGURE, "A sheet", str(n), {"png": f"{n}.png"})
-        for n in range(RESULTS_PER_STEP)
-    )
-    owned = {"study": study, "lab": study.lab}
-    recordings = Recording.objects.bulk_create(
-        Recording(**owned, participant=label, main_file=f"{label}.edf") for label in labels
-    )
-    steps = Step.objects.bulk_create(
-        Step(
-            **owned,
-            key=uuid.uuid4().hex * 2,
-            spec=StepSpec("ica", 1, Unit(Scope.PARTICIPANT, (RecordingId(label),)), {}).to_json(),
-            outcome=Outcome(made, {}, (), 1.0, {}).to_json(),
-            stage="ica",
-            scope="participant",
-            participant=label,
-            folder=f"sub-{label}",
-            state="succeeded",
-        )
-        for label in labels
-    )
-    recipe = list_recipes(caller=Caller(None))[0].document
-    run = Run.objects.create(study=study, recipe=recipe, snapshot={}, state="succeeded")
-    uses = RunStep.objects.bulk_create(
-        RunStep(run=run, step=step, name="ica", position=n, ended_as="succeeded")
-        for n, step in enumerate(steps)
-    )
-    rows = Result.objects.bulk_create(
-        Result(step=step, position=n, name=r.name, kind=r.kind, item=r.item, files=r.files)
-        for step in steps
-        for n, r in enumerate(made)
-    )
-    things = {"study": study, "recording": recordings[0], "run": run, "step": uses[0]}
-    return {name: thing.id for name, thing in (things | {"result": rows[0]}).items()}
+@dataclass(frozen=True)
+class Served:
+    port: int
+    web: list[psutil.Process]
+    clients: list[Client]
 
 
-def act(portal: Portal, lab: tuple[str, list[Any]], seconds: float, pause: float) -> list[Any]:
-    token, studies = lab
-    timer, rng = Timer(portal, {"Authorization": f"Bearer {token}"}), random.Random(token)
+@dataclass(frozen=True)
+class Round:
+    # Each request's route, its seconds, and whether it succeeded.
+    timed: list[tuple[str, float, bool]]
+    rate: float
+    web_cpu_ms: float
+
+
+def read_served(answer: dict[str, Any], n_clients: int) -> Served:
+    labs = enumerate(answer["labs"][:n_clients])
+    clients = [Client(token, studies, random.Random(seed)) for seed, (token, studies) in labs]
+    return Served(answer["port"], [*map(psutil.Process, answer["web"])], clients)
+
+
+def act(port: int, client: Client, seconds: float, pause: float) -> list[tuple[str, float, bool]]:
+    timer, rng = Timer(port, {"Authorization": f"Bearer {client.token}"}), client.rng
     timed, end = [], time.monotonic() + seconds
     while time.monotonic() < end:
         time.sleep(rng.uniform(0, 2 * pause))
         route = rng.choice(ROUTES)
-        timed.append((route, *timer.get("/api/v1/" + route.format(**rng.choice(studies)))))
+        timed.append((route, *timer.get("/api/v1/" + route.format(**rng.choice(client.studies)))))
     return timed
 
 
-def measure(portal: Portal, labs: list[Any], seconds: float, pause: float) -> float:
-    """Return the requests a second."""
-    before = cpu_seconds(web_processes(portal))
-    with ThreadPoolExecutor(len(labs)) as pool:
-        timed = [
-            row
-            for rows in pool.map(lambda lab: act(portal, lab, seconds, pause), labs)
-            for row in rows
-        ]
-    cpu_ms = 1000 * (cpu_seconds(web_processes(portal)) - before) / len(timed)
+def measure(served: Served, seconds: float, pause: float) -> Round:
+    cpu_before, started = cpu_seconds(served.web), time.perf_counter()
+    with ThreadPoolExecutor(len(served.clients)) as pool:
+        each = pool.map(lambda client: act(served.port, client, seconds, pause), served.clients)
+        timed = [row for rows in each for row in rows]
+    rate = len(timed) / (time.perf_counter() - started)
+    return Round(timed, rate, 1000 * (cpu_seconds(served.web) - cpu_before) / len(timed))
+
+
+def describe(title: str, rounds: list[Round]) -> None:
+    timed = [row for one in rounds for row in one.timed]
     by_route = defaultdict(list)
     for route, taken, _ in timed:
         by_route[route].append(taken)
-    print(f"\n{len(labs)} clients, a mean pause of {pause:g} s between requests")
+    print(f"\n{title}")
     for route in ROUTES:
         print(f"  {route:28}{describe_times(by_route[route] or [float('nan')])}")
     print(f"  {'all':28}{describe_times([taken for _, taken, _ in timed])}")
+    rate, cpu_ms = median(one.rate for one in rounds), median(one.web_cpu_ms for one in rounds)
     errors = sum(not succeeded for _, _, succeeded in timed)
-    print(
-        f"  {len(timed) / seconds:.0f} requests/s, {cpu_ms:.1f} ms of web CPU each, {errors} errors"
-    )
-    return len(timed) / seconds
+    print(f"  {rate:.0f} requests/s, {cpu_ms:.1f} ms of web CPU each, {errors} errors")
 
 
-def compare_with_release(rate: float, options: argparse.Namespace) -> None:
-    """The release has this benchmark too, with the same rows and routes."""
-    sizes = [f"--{name}={getattr(options, name)}" for name in ("seconds", "clients", "labs")]
-    with checked_out_release() as release:
-        printed = run_in(release, "-m", "benchmarks.load", "--pauses=0", *sizes)
-    before = float(re.findall(r"(\d+) requests/s", printed)[0])
-    figure = f"{rate:.0f} requests/s against release 0.1.0's {before:.0f}: {rate / before:.2f} ×"
-    report(figure, "2 ×", rate >= 2 * before)
+def compare(today: Served, release: Served, seconds: float) -> None:
+    both = take_turns(lambda one: measure(one, seconds / _ROUNDS, 0), (today, release), _ROUNDS)
+    for name, rounds in zip(("Today", "Release 0.1.0"), both, strict=True):
+        describe(f"{name}: {len(today.clients)} clients that never pause", rounds)
+    now, before = ([one.rate for one in rounds] for rounds in both)
+    print("\n  By round:", ", ".join(f"{a / b:.2f} ×" for a, b in zip(now, before, strict=True)))
+    ratio = median_ratio(now, before)
+    figure = f"{median(now):.0f} requests/s against release 0.1.0's {median(before):.0f}"
+    is_sound = all(succeeded for rounds in both for one in rounds for *_, succeeded in one.timed)
+    report(f"{figure}: {ratio:.2f} ×", "2 ×, without errors", ratio >= 2 and is_sound)
 
 
 def main() -> None:
@@ -147,21 +118,19 @@ def main() -> None:
     options = parser.parse_args()
     if options.clients > options.labs:
         parser.error("Each client needs a lab of its own. Raise --labs.")
-    with running_portal() as portal:
-        from django.db import connection, transaction
-
-        earlier: list[Any] = []
-        with transaction.atomic():
-            labs = [fill_lab(number, earlier) for number in range(options.labs)][: options.clients]
-        with connection.cursor() as cursor:
-            cursor.execute("VACUUM ANALYZE")
-        with ThreadPoolExecutor(len(labs)) as pool:
-            # Every thread of the server opens its connection to the database.
-            list(pool.map(lambda lab: act(portal, lab, 3, 0), labs))
-        pauses = map(float, options.pauses.split(","))
-        rates = {pause: measure(portal, labs, options.seconds, pause) for pause in pauses}
-    if 0 in rates:
-        compare_with_release(rates[0], options)
+    pauses = [float(pause) for pause in options.pauses.split(",")]
+    with contextlib.ExitStack() as stack:
+        trees = [TODAY, stack.enter_context(checked_out_release())] if 0 in pauses else [TODAY]
+        probes = [stack.enter_context(probe_in(tree, _PROBE, options.labs)) for tree in trees]
+        today, *others = portals = [read_served(ask(), options.clients) for ask in probes]
+        for portal in portals:
+            measure(portal, _WARM_UP_S, 0)
+        for pause in pauses:
+            if pause:
+                title = f"{options.clients} clients, a mean pause of {pause:g} s between requests"
+                describe(title, [measure(today, options.seconds, pause)])
+            else:
+                compare(today, others[0], options.seconds)
 
 
 if __name__ == "__main__":

@@ -2,16 +2,21 @@
 
 import contextlib
 import io
+import json
 import os
 import subprocess
 import sys
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
 
 RELEASE = "49cbd68"
 TODAY = Path(__file__).parents[1]
+_Peer = TypeVar("_Peer")
+_Figure = TypeVar("_Figure")
 
 
 @contextlib.contextmanager
@@ -37,3 +42,45 @@ def run_in(tree: Path, *arguments: object) -> str:
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed in {tree}:\n{done.stdout}{done.stderr}")
     return done.stdout
+
+
+@contextlib.contextmanager
+def probe_in(tree: Path, script: Path, *arguments: object) -> Iterator[Callable[..., Any]]:
+    """Keeps a script running with the packages in `tree`, and gives a function that asks it.
+
+    The script answers each line of words with a line of JSON, and ends when its input does.
+    """
+    with subprocess.Popen(
+        [sys.executable, "-P", str(script), *map(str, arguments)],
+        cwd=tree,
+        env=os.environ | {"PYTHONPATH": str(tree)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+
+        def ask(*words: object) -> Any:
+            print(*words, file=process.stdin, flush=True)
+            if not (process.stdout and (answer := process.stdout.readline())):
+                raise SystemExit(f"{script.name} failed in {tree}.")
+            return json.loads(answer)
+
+        yield ask
+
+
+def take_turns(
+    measure: Callable[[_Peer], _Figure], peers: Sequence[_Peer], rounds: int
+) -> list[list[_Figure]]:
+    """Each peer's figure in each round. A machine's speed drifts, and so hits all alike."""
+    figures: list[list[_Figure]] = [[] for _ in peers]
+    turns = list(zip(peers, figures, strict=True))
+    for _ in range(rounds):
+        for peer, own in turns:
+            own.append(measure(peer))
+        turns.reverse()
+    return figures
+
+
+def median_ratio(numerators: Sequence[float], denominators: Sequence[float]) -> float:
+    """Of the figures of the same round."""
+    return median(a / b for a, b in zip(numerators, denominators, strict=True))

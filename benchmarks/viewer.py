@@ -101,7 +101,10 @@ def main() -> None:
         )
         # The cleaned EEG and the components are sums of channels, at this rate at the worst.
         mixed = EegSource(eeg, rng.normal(size=(_CHANNELS, _CHANNELS)))
-        timer, web = Timer(portal, {"Authorization": f"Bearer {token}"}), web_processes(portal)
+        timer, web = (
+            Timer(int(portal.port), {"Authorization": f"Bearer {token}"}),
+            web_processes(portal),
+        )
         for span_s in dict.fromkeys(min(span_s, duration_s) for span_s in _SPANS_S):
             times, before = [], cpu_seconds(web)
             for start_s in rng.uniform(0, duration_s - span_s, options.repeats):

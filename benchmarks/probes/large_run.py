@@ -1,6 +1,8 @@
-"""Prints, as JSON, what runs of these sizes cost the portal. The rows are made up.
+"""Times what `benchmarks.large_run` asks of a portal, until its input ends. The rows are made up.
 
-python large_run.py REPORT RECIPE N_RECORDINGS [N_RECORDINGS ...]
+    python large_run.py REPORT RECIPE
+
+A line is `start N_RECORDINGS`, or else `refresh` or `fail`, which are about the last run started.
 """
 
 import json
@@ -8,16 +10,14 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from mobi_portal.administration import database, migrate
 from mobi_portal.data_folder import DataFolder
 from mobi_portal.embedded.broker import embedded_broker
-
-_REPEATS = 3
 
 
 def fill_study(lab: Any, name: str, size: int, report: dict[str, Any]) -> Any:
@@ -62,29 +62,37 @@ def fail_a_step(run: Any) -> float:
         return timed(lambda: note_step_ended(step))[0]
 
 
-def measure(user: Any, recipe: Any, size: int, report: dict[str, Any]) -> dict[str, float]:
+def answer_lines(user: Any, recipe: Any, report: dict[str, Any]) -> None:
     from django.db import connection
     from django.test import Client
 
     from mobi_portal.labs.access import Caller
     from mobi_portal.runs.services import start_run
 
-    browser, found = Client(headers={"Host": "127.0.0.1", "HX-Request": "true"}), []
+    browser = Client(headers={"Host": "127.0.0.1", "HX-Request": "true"})
     browser.force_login(user)
-    for repeat in range(_REPEATS):
-        study = fill_study(user.memberships.get().lab, f"{size}, {repeat}", size, report)
-        start_s, run = timed(lambda s=study: start_run(caller=Caller(user), study=s, recipe=recipe))
-        with connection.cursor() as cursor:
-            cursor.execute("ANALYZE")
-        page_s, page = timed(lambda r=run: browser.get(f"/runs/{r.id}"))
-        if page.status_code != 200:
-            raise SystemExit(f"The progress page answered {page.status_code}.")
-        found.append((start_s, fail_a_step(run), page_s, len(page.content), run.steps.count()))
-    names = ("start_s", "failure_s", "page_s", "page_bytes", "steps")
-    return dict(zip(names, map(median, zip(*found, strict=True)), strict=True))
+    for number, line in enumerate(sys.stdin):
+        match line.split():
+            case ["start", size]:
+                study = fill_study(user.memberships.get().lab, str(number), int(size), report)
+                start = partial(start_run, caller=Caller(user), study=study, recipe=recipe)
+                seconds, run = timed(start)
+                with connection.cursor() as cursor:
+                    cursor.execute("ANALYZE")
+                answer = {"start_s": seconds}
+            case ["refresh"]:
+                seconds, page = timed(partial(browser.get, f"/runs/{run.id}"))
+                if page.status_code != 200:
+                    raise SystemExit(f"The progress page answered {page.status_code}.")
+                answer = {"page_s": seconds, "page_bytes": len(page.content)}
+            case ["fail"]:
+                answer = {"failure_s": fail_a_step(run)}
+            case _:
+                raise SystemExit(f"The line {line!r} asks for nothing that this script does.")
+        print(json.dumps(answer), flush=True)
 
 
-def main(report_file: str, recipe_name: str, *sizes: str) -> None:
+def main(report_file: str, recipe_name: str) -> None:
     report = json.loads(Path(report_file).read_text())
     for name in ("DATABASE_URL", "REDIS_URL", "MOBI_S3_BUCKET"):
         os.environ.pop(name, None)
@@ -96,8 +104,7 @@ def main(report_file: str, recipe_name: str, *sizes: str) -> None:
 
             migrate()
             user, _ = create_owner(email="owner@example.org", lab_slug="lab")
-            recipe = load_recipe(recipe_name)
-            print(json.dumps({size: measure(user, recipe, int(size), report) for size in sizes}))
+            answer_lines(user, load_recipe(recipe_name), report)
 
 
 if __name__ == "__main__":
