@@ -1,15 +1,17 @@
 """A run's steps by participant and stage. Only one page of participants is read."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
 from django.core.paginator import Page as Slice
-from django.db.models import Count, Min, Q, QuerySet
+from django.db.models import QuerySet
 
 from analysis.pipeline.registry import all_stages
-from mobi_portal.runs.models import Result, RunStep, StepState
+from mobi_portal.runs.models import RunStep, StepState
+from mobi_portal.runs.progress import Batch, Progress, count_batches
 
 PARTICIPANTS_A_PAGE = 20
 _REUSED = "reused"
@@ -29,8 +31,7 @@ _URGENCY = list(_SIGNS)
 class Column:
     name: str
     title: str
-    ended: int
-    total: int
+    counts: Progress
 
 
 @dataclass(frozen=True)
@@ -53,21 +54,31 @@ def title_stage(name: str, stage: str) -> str:
     return title if name == stage else f"{title} ({name})"
 
 
-def list_participants(rows: QuerySet[RunStep] | QuerySet[Result]) -> list[str]:
-    labels = rows.order_by().values_list("step__participant", flat=True).distinct()
-    return sorted(filter(None, labels))
+def list_participants(batches: Sequence[Batch]) -> list[str]:
+    return sorted({label for batch in batches for label in batch.participants} - {""})
 
 
-def describe_grid(uses: QuerySet[RunStep], participants: Slice) -> dict[str, Any]:
-    own: Any = uses.exclude(step__participant="").values_list("name", "step__stage")
-    counts = own.annotate(
-        first=Min("position"), ended=Count("id", filter=~Q(ended_as="")), total=Count("id")
-    )
+def describe_grid(
+    uses: QuerySet[RunStep], batches: Sequence[Batch], participants: Slice
+) -> dict[str, Any]:
+    """`batches` are those of `uses`."""
+    by_stage = defaultdict(list)
+    for batch in batches:
+        if any(batch.participants):
+            by_stage[batch.name, batch.stage].append(batch)
     columns = [
-        Column(name, title_stage(name, stage), ended, total)
-        for name, stage, _, ended, total in counts.order_by("first")
+        Column(name, title_stage(name, stage), count_batches(own))
+        for (name, stage), own in by_stage.items()
     ]
-    marks = list(_read_marks(uses.filter(step__participant__in=["", *participants])))
+    shown = {"", *participants}
+    positions = [
+        position
+        for batch in batches
+        for position, label in zip(batch.positions, batch.participants, strict=True)
+        if label in shown
+    ]
+    # By position the database finds them in an index, and by participant it would read all steps.
+    marks = list(_read_marks(uses.filter(position__in=positions)))
     calm_first = sorted(marks, key=lambda mark: _URGENCY.index(mark.state))[::-1]
     cells = {(mark.participant, mark.name): mark for mark in calm_first}
     return {

@@ -1,7 +1,8 @@
 """What the portal asks of PostgreSQL's sessions, in ways that also work through PgBouncer.
 
 In transaction mode PgBouncer refuses the `options` parameter, and may hand each transaction to
-another session. So nothing may rest on the state of one session alone.
+another session. So nothing may rest on the state of one session alone, and only a direct
+connection keeps prepared statements.
 """
 
 import contextlib
@@ -19,6 +20,8 @@ SESSION_SETTINGS = {
     # Compiling a query takes longer than any of the portal's take to run.
     "jit": "off",
 }
+# A session keeps the plan of a query from `mobi_portal.prepared` after so many uses.
+_PREPARE_AFTER = 1
 _PAUSE_S = 0.1
 _CHECK_EVERY_S = 2
 
@@ -32,6 +35,10 @@ def configure_session(connection: BaseDatabaseWrapper, **_: Any) -> None:
             " JOIN pg_settings USING (name) WHERE source <> 'client'",
             [list(SESSION_SETTINGS), list(SESSION_SETTINGS.values())],
         )
+        cursor.execute("SELECT pg_backend_pid()")
+        # A pooler makes up the process id that it gives a new connection.
+        if cursor.fetchone() == (connection.connection.info.backend_pid,):
+            connection.connection.prepare_threshold = _PREPARE_AFTER
 
 
 def spare_health_check(**_: Any) -> None:

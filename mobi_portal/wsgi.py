@@ -15,3 +15,5 @@ get_resolver().url_patterns  # noqa: B018
 all_stages()
 # A full collection would otherwise walk the libraries' objects, in the middle of a request.
 gc.freeze()
+# Most of a request's objects are then gone before a collection looks at them.
+gc.set_threshold(5000)

@@ -1,5 +1,6 @@
 """What the templates need beyond Django's own tags."""
 
+import html
 import re
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from django import template
 from django.conf import settings
 from django.contrib.staticfiles import finders
 from django.urls import reverse
-from django.utils.html import escape, format_html
+from django.utils.html import escape
 from django.utils.safestring import SafeString
 
 from analysis.pipeline.reporting.findings import without_caution
@@ -39,9 +40,13 @@ def address(context: template.Context, name: str, /, *arguments: Any, **query: A
 @register.simple_tag
 def step_mark(mark: Mark, progress_url: str) -> SafeString:
     """Not a template, since a page that is polled has hundreds of them."""
-    return format_html(
-        '<a class="mark {0}" id="step-{1}" href="{2}/{1}" title="{3}" aria-label="{3}">{4}</a>',
-        *(mark.state, mark.id, progress_url, mark.label, mark.sign),
+    state, use, url, label, sign = (
+        html.escape(str(part))
+        for part in (mark.state, mark.id, progress_url, mark.label, mark.sign)
+    )
+    return SafeString(
+        f'<a class="mark {state}" id="step-{use}" href="{url}/{use}" title="{label}" '
+        f'aria-label="{label}">{sign}</a>'
     )
 
 

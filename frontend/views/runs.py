@@ -24,7 +24,12 @@ from mobi_portal.runs.models import (
     RunStep,
     StepState,
 )
-from mobi_portal.studies.access import can_analyse, can_manage, visible_studies
+from mobi_portal.studies.access import (
+    can_analyse,
+    can_manage,
+    sees_all_participants,
+    visible_studies,
+)
 
 _MOST_LISTED = 10
 
@@ -133,9 +138,14 @@ class Progress(LivePage):
 
 def describe_progress(page: RunPage) -> dict[str, Any]:
     uses = access.visible_steps_of(page.caller, page.run).defer("step__outcome")
-    participants = page.paginate(list_participants(uses), PARTICIPANTS_A_PAGE)
-    counts, ordered = progress.count_steps(page.run), uses.order_by("position")
-    running = ordered.filter(ended_as="", step__state=StepState.RUNNING)[:_MOST_LISTED]
+    batches = progress.batch_steps(page.run.steps.all())
+    is_whole = sees_all_participants(page.caller, page.run.study)
+    seen = batches if is_whole else progress.batch_steps(uses)
+    participants = page.paginate(list_participants(seen), PARTICIPANTS_A_PAGE)
+    counts, ordered = progress.count_batches(batches), uses.order_by("position")
+    running: list[RunStep] = []
+    if any(batch.is_running for batch in seen):
+        running += ordered.filter(ended_as="", step__state=StepState.RUNNING)[:_MOST_LISTED]
     failures = ordered.filter(ended_as=StepState.FAILED)
     failed = list(failures[: _MOST_LISTED + 1]) if counts.failed else []
     exclusions, notes = reading.read_remarks(caller=page.caller, run=page.run)
@@ -143,17 +153,17 @@ def describe_progress(page: RunPage) -> dict[str, Any]:
     early = [note for note in notes if page.run.is_open and note.severity != Severity.NOTE]
     return {
         "counts": counts,
-        "seconds_left": progress.estimate_seconds_left(page.run),
-        "held_up": progress.explain_wait(page.run),
+        "seconds_left": progress.estimate_seconds_left(page.run, batches),
+        "held_up": progress.explain_wait(page.run, batches),
         "problems": reading.read_problems(caller=page.caller, run=page.run),
         "early_warnings": join_notices(early),
-        **describe_grid(uses, participants),
+        **describe_grid(uses, seen, participants),
         "running": [(stage_title(use), use) for use in running],
         "failed": [(stage_title(use), use) for use in failed[:_MOST_LISTED]],
         "has_more_failed": len(failed) > _MOST_LISTED,
         "unusable": [item for item in exclusions if item.is_failure and item.kind == "recording"],
         "can_retry": not page.run.is_open
-        and uses.filter(ended_as__in=[StepState.FAILED, StepState.CANCELLED]).exists(),
+        and any(batch.ended_as in (StepState.FAILED, StepState.CANCELLED) for batch in seen),
     }
 
 

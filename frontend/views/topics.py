@@ -13,7 +13,6 @@ from analysis.pipeline.reporting.by_topic import group_by_topic
 from analysis.pipeline.topics import Topic
 from frontend.overviews import OVERVIEWS, tabulate_participants
 from frontend.sections import Item, Section, Series, arrange, join_tests
-from frontend.step_grid import list_participants
 from frontend.tables import view_table
 from frontend.templatetags.portal import make_address
 from frontend.views.runs import RunPage
@@ -183,7 +182,8 @@ class Participant(TopicPage):
     template = "portal/participant.html"
 
     def context(self) -> dict[str, Any]:
-        participants = list_participants(self.results)
+        labels = self.results.order_by().values_list("step__participant", flat=True).distinct()
+        participants = sorted(filter(None, labels))
         chosen = self.request.GET.get("participant") or next(iter(participants), None)
         if chosen is None:
             return {}

@@ -1,7 +1,7 @@
 """Model serializers that only present, at a fraction of what DRF's cost for each request."""
 
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -39,11 +39,9 @@ def _list_readers(presenter: type[Presenter]) -> dict[str, _Reader | str]:
 def _choose_reader(field: serializers.Field) -> _Reader | str:
     if isinstance(field, serializers.SerializerMethodField):
         return field.method_name
-    if isinstance(field, _PLAIN) and not field.allow_null:
-        return partial(_read, attrgetter(str(field.source)), field.to_representation)
-    return partial(_read, field.get_attribute, field.to_representation)
-
-
-def _read(get: _Reader, present: _Reader, instance: Any) -> Any:
-    value = get(instance)
-    return None if getattr(value, "pk", value) is None else present(value)
+    if type(field) is serializers.PrimaryKeyRelatedField:
+        return attrgetter(f"{field.source}_id")
+    is_plain = isinstance(field, _PLAIN) and not field.allow_null
+    get = attrgetter(str(field.source)) if is_plain else field.get_attribute
+    present: _Reader = str if type(field) is serializers.CharField else field.to_representation
+    return lambda instance: None if (value := get(instance)) is None else present(value)

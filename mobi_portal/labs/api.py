@@ -60,11 +60,15 @@ class LabChange(Strict):
     name = serializers.CharField(max_length=200)
 
 
+class LabFilter(filters.FilterSet):
+    slug = filters.CharFilter()
+
+
 class Labs(Collection):
     """The caller's labs. The portal's operator makes new ones."""
 
     visible = access.visible_labs
-    filterset_fields = ["slug"]
+    filterset_class = LabFilter
 
     def get_serializer_class(self) -> type[LabSerializer]:
         return LabSerializer if self.action == "list" else LabDetailSerializer

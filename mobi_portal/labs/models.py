@@ -1,6 +1,6 @@
 """People, labs and what ties them together."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
@@ -58,6 +58,8 @@ class Token(Record):
     read_only = models.BooleanField(default=False)
     expires_at = models.DateTimeField(null=True)
     last_used_at = models.DateTimeField(null=True)
+    # Its person's roles and shares, which `find_token` reads along with it.
+    grants: list[tuple[Any, ...]] | None = None
 
     class Meta:
         ordering = ["-created_at"]

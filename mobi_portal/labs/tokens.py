@@ -9,17 +9,26 @@ from django.http import Http404
 from django.utils import timezone
 
 from analysis.errors import InputError
-from mobi_portal.labs.access import Caller
+from mobi_portal.labs.access import GRANT_ORDER, OF_GRANT, Caller
 from mobi_portal.labs.models import Token, User
 from mobi_portal.prepared import prepare
 
 _NOTE_USE_EVERY = timedelta(minutes=5)
-_OF_TOKEN, _OF_USER = ([f.attname for f in model._meta.concrete_fields] for model in (Token, User))
+# No request needs these. Django would read them if one did.
+_DEFERRED = ("created_at", "digest", "password", "last_login")
+_OF_TOKEN, _OF_USER = (
+    [field.attname for field in model._meta.concrete_fields if field.name not in _DEFERRED]
+    for model in (Token, User)
+)
 _fetch_token = prepare(
     lambda digest: (
         Token.objects.filter(digest=digest, user__is_active=True)
-        .order_by()
-        .values_list(*_OF_TOKEN, *(f"user__{name}" for name in _OF_USER))
+        .values_list(
+            *_OF_TOKEN,
+            *(f"user__{name}" for name in _OF_USER),
+            *(f"user__memberships__{name}" for name in OF_GRANT),
+        )
+        .order_by(*(f"user__memberships__{name}" for name in GRANT_ORDER))
     )
 )
 
@@ -56,9 +65,10 @@ def find_token(secret: str) -> Token | None:
     now = timezone.now()
     if not (rows := _fetch_token(hash_secret(secret))):
         return None
-    values = rows[0]
+    values, n_own = rows[0], len(_OF_TOKEN) + len(_OF_USER)
     token = Token.from_db(DEFAULT_DB_ALIAS, _OF_TOKEN, values[: len(_OF_TOKEN)])
-    token.user = User.from_db(DEFAULT_DB_ALIAS, _OF_USER, values[len(_OF_TOKEN) :])
+    token.user = User.from_db(DEFAULT_DB_ALIAS, _OF_USER, values[len(_OF_TOKEN) : n_own])
+    token.grants = [row[n_own:] for row in rows if row[n_own]]
     if token.expires_at and token.expires_at <= now:
         return None
     if token.last_used_at is None or now - token.last_used_at > _NOTE_USE_EVERY:

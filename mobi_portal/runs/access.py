@@ -12,7 +12,8 @@ from uuid import UUID
 from django.db.models import Case, Q, QuerySet, Value, When
 
 from analysis.pipeline.study import Scope
-from mobi_portal.labs.access import Caller
+from mobi_portal.labs.access import Caller, built_once
+from mobi_portal.prepared import prepare
 from mobi_portal.runs.links import find_linked_publication, fully_linked_runs, linked_runs
 from mobi_portal.runs.models import (
     Component,
@@ -36,11 +37,14 @@ from mobi_portal.studies.access import (
     sees_study,
     visible_studies,
 )
-from mobi_portal.studies.grants import built_once
 
 _NOTHING = Q(pk__in=[])
 # They repeat the participants' own tables of trials, with their responses or times.
 _HOLDS_TRIALS = Q(name__in=("trial_measures", "times_to_goal"))
+_OF_RECORD = ("name", "ended_as", "error", "step__key", "step__spec", "step__outcome")
+_fetch_records = prepare(
+    lambda run: _unguarded(RunStep.objects.filter(run=run).order_by("position")).only(*_OF_RECORD)
+)
 
 
 @built_once
@@ -126,6 +130,13 @@ def readable_steps(caller: Caller, run: Run) -> QuerySet[RunStep]:
         return steps
     steps = steps.filter(_sees_step(caller) | _is_published(caller))
     return _mark_guarded(steps, caller, _sees_all(caller) | _is_in_full(caller))
+
+
+def list_readable_steps(caller: Caller, run: Run) -> list[RunStep]:
+    """The same, with only the columns from which a step's record is made."""
+    if sees_all_participants(caller, run.study):
+        return _fetch_records(run.id)
+    return list(readable_steps(caller, run).only("run", *_OF_RECORD))
 
 
 def made_in(run: Run | UUID) -> Q:

@@ -118,7 +118,7 @@ def read_run(*, caller: Caller, run: Run) -> RunRecord:
 def read_warnings(*, caller: Caller, run: Run) -> list[RankedWarning]:
     """Those of `read_run`, without looking up results. Until the run ends, those of planning."""
     exclusions, notes = read_remarks(caller=caller, run=run)
-    uses = () if run.is_open else access.readable_steps(caller, run)
+    uses = () if run.is_open else access.list_readable_steps(caller, run)
     steps = [_describe_visible(use, names=set()) for use in uses]
     return RunRecord("", run.recipe, steps, exclusions, notes, "", _open_nothing).ranked_warnings()
 

@@ -16,9 +16,8 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 
 from analysis.errors import InputError
-from mobi_portal.labs.access import ANY_ROLE, OWNERS, WRITERS, Caller
+from mobi_portal.labs.access import ANY_ROLE, OWNERS, WRITERS, Caller, built_once
 from mobi_portal.labs.models import Lab
-from mobi_portal.studies.grants import built_once
 from mobi_portal.studies.models import Recording, Share, ShareRole, Study, StudyFile, Table
 
 

@@ -15,7 +15,7 @@ from mobi_portal.runs.admission import estimate_memory, report_alive
 from mobi_portal.runs.dispatch import dispatch_all
 from mobi_portal.runs.mail import mail_ended_runs
 from mobi_portal.runs.models import Result, Run, Step, StepFile, Worker
-from mobi_portal.runs.progress import explain_wait
+from mobi_portal.runs.progress import batch_steps, explain_wait
 from mobi_portal.runs.services import cancel_run, delete_run, retry_run
 from tests.mobi_portal import bench
 from tests.mobi_portal.bench import make_worker, start, take_message, work
@@ -292,7 +292,8 @@ def test_a_worker_does_not_start_a_step_beside_one_that_takes_its_memory(owner, 
     assert estimate_memory(leases.claim_step(first, worker)) == 4.5e9
     with pytest.raises(leases.NoRoomError):
         leases.claim_step(second, worker)
-    assert explain_wait(run) == "Waiting for a worker with 4.5 GB of free memory."
+    held_up = explain_wait(run, batch_steps(run.steps.all()))
+    assert held_up == "Waiting for a worker with 4.5 GB of free memory."
     assert leases.claim_step(second, make_worker(8)).attempts == 1
 
 

@@ -2,18 +2,23 @@
 
 import contextlib
 import gc
+from datetime import timedelta
 
 import pytest
 from django.db import connection, connections
+from django.db.models import F
 from rest_framework.serializers import ModelSerializer
 
+from mobi_portal.api import views
 from mobi_portal.api.presenting import Presenter
 from mobi_portal.bulk import pause_garbage_collection
 from mobi_portal.database_sessions import spare_health_check
 from mobi_portal.labs.access import Caller
+from mobi_portal.labs.tokens import find_token
 from mobi_portal.runs import access
 from mobi_portal.studies.access import visible_recordings, visible_studies
 from mobi_portal.studies.models import Share
+from tests.mobi_portal import bench
 
 LISTS = (
     *("labs", "members", "tokens", "audit-events", "studies", "shares", "files", "recordings"),
@@ -60,6 +65,55 @@ def test_a_kept_queryset_reads_nothing_and_does_not_outlive_a_share(
     assert not visible(Caller(user)).exists()
 
 
+def test_prepared_queries_give_each_caller_what_querysets_give(world, monkeypatch):
+    run, study = world.run.id, world.study.id
+    paths = [
+        *("labs", "studies", f"studies/{study}", f"recordings?study={study}", f"runs/{run}"),
+        *(f"steps?study={study}&run={run}", f"results?run={run}", f"results?run={study}"),
+        *(f"results?recording={world.recording.id}", "results?page_size=3&page=2", "runs?study=1"),
+    ]
+
+    def ask():
+        names = ("owner", "contributor", "outsider")
+        return [world.api(name).send("GET", path).body for name in names for path in paths]
+
+    prepared = ask()
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT count(*) FROM pg_prepared_statements")
+        assert cursor.fetchone()[0]
+    monkeypatch.setattr(views, "find_kept", lambda rows: None)
+    assert prepared == ask()
+
+
+def test_a_token_brings_the_grants_of_its_person_as_they_are_now(world):
+    for name, person in world.people.items():
+        token = find_token(world.tokens[name])
+        assert token is None or token.grants == Caller(person)._grants, name
+    api, path = world.api("owner"), f"runs/{world.run.id}"
+    api.get(path)
+    world.people["owner"].memberships.all().delete()
+    assert api.send("GET", path).status_code == 404
+    assert api.list("results") == api.list("labs") == []
+    assert api.send("GET", "results?page=2").status_code == 404
+
+
+def test_the_time_left_is_the_undone_work_shared_by_the_steps_that_run(executor):
+    owner = bench.make_person("owner@example.org", "alpha")
+    study = bench.make_study(owner, participants=["01", "02", "03"])
+    run = bench.start(owner, study)
+    open_steps = study.steps.filter(uses__ended_as="")
+    stage = open_steps.exclude(participant="").first().stage
+    done, *running = open_steps.filter(stage=stage)
+    for step in (done, *running):
+        step.state, step.progress = "running", 0.25
+        step.save()
+    run.steps.exclude(step__in=running).update(ended_as="succeeded")
+    times = {"started_at": F("created_at"), "finished_at": F("created_at") + timedelta(seconds=80)}
+    study.steps.filter(id=done.id).update(state="succeeded", **times)
+    assert len(running) == 2
+    assert bench.api_as(owner).get(f"runs/{run.id}")["seconds_left"] == 2 * 0.75 * 80 / 2
+
+
 def test_skipping_the_rules_for_those_who_see_everyone_gives_no_one_more(world, monkeypatch):
     callers = [world.caller(name) for name in (*world.people, *world.links)]
     callers.append(Caller(world.people["owner"], f"preview.{world.run.id}"))
@@ -81,9 +135,9 @@ def test_skipping_the_rules_for_those_who_see_everyone_gives_no_one_more(world, 
 def test_the_commonest_reads_take_few_queries(world, django_assert_num_queries):
     api, run = world.api("owner"), world.run.id
     api.get("labs")
-    # Two of each are for the token, and for the roles with the shares.
-    counts = {"runs": 4, f"runs/{run}": 5, f"steps?run={run}": 3, f"results?run={run}": 4}
-    for path, count in (counts | {f"recordings?study={world.study.id}": 3}).items():
+    # One of each is for the token, with its roles and shares.
+    counts = {"runs": 3, f"runs/{run}": 4, f"steps?run={run}": 2, f"results?run={run}": 2}
+    for path, count in (counts | {f"recordings?study={world.study.id}": 2}).items():
         with django_assert_num_queries(count):
             api.get(path)
 

@@ -13,6 +13,7 @@ from django.db import connection, connections
 from mobi_portal.administration import migrate
 from mobi_portal.data_folder import DataFolder
 from mobi_portal.database_sessions import advisory_lock
+from mobi_portal.labs.tokens import find_token
 from tests.mobi_portal import bench
 from tests.mobi_portal.test_operations import admin
 from tests.workers.servers import free_port, listens, pgbouncer
@@ -56,6 +57,18 @@ def test_every_session_of_the_pool_has_the_portals_settings(pooled):
         assert (
             len({client.execute("SELECT pg_backend_pid()").fetchone() for client in clients}) == 5
         )
+
+
+def test_no_query_is_prepared_in_a_session_of_the_pool(pooled):
+    for _ in range(8):
+        assert find_token("unknown") is None
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT count(*) FROM pg_prepared_statements")
+        assert cursor.fetchone() == (0,)
+    with psycopg.connect(pooled) as other:
+        # This takes the session that was just used, so the next query gets another.
+        other.execute("SELECT 1")
+        assert find_token("unknown") is None
 
 
 def test_the_lock_for_migrations_keeps_others_out_and_is_not_left_behind(pooled, server):

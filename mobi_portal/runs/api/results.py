@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Exists, QuerySet
 from django.shortcuts import get_object_or_404
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema, extend_schema_field
@@ -27,14 +27,12 @@ class ByRun(filters.FilterSet):
     run = filters.UUIDFilter(method="in_run", label="A run's id.")
     study = filters.UUIDFilter("step__study")
     participant = filters.CharFilter("step__participant")
-
-    @property
-    def caller(self) -> Caller:
-        return self.request.parser_context["view"].caller
+    # `api.filtering` sets it.
+    caller: Caller
 
     def in_run(self, rows: QuerySet, name: str, run: UUID) -> QuerySet:
-        visible = access.visible_runs(self.caller).filter(id=run).exists()
-        return rows.filter(access.made_in(run)) if visible else rows.none()
+        is_visible = Exists(access.visible_runs(self.caller).filter(id=run))
+        return rows.filter(is_visible, access.made_in(run))
 
 
 class ResultFilter(ByRun):
@@ -53,7 +51,7 @@ class ResultFilter(ByRun):
 
 
 class ResultSerializer(Presenter):
-    # It is given the named rows of `Results.get_queryset`.
+    # It is given the named rows of `Results.choose_columns`.
     stage = serializers.CharField(source="step__stage")
     scope = serializers.CharField(source="step__scope")
     participant = serializers.CharField(source="step__participant")
@@ -78,8 +76,7 @@ class Results(Collection):
     serializer_class = ResultSerializer
     filterset_class = ResultFilter
 
-    def get_queryset(self) -> QuerySet:
-        results = super().get_queryset()
+    def choose_columns(self, results: QuerySet) -> QuerySet:
         if self.action == "content":
             return results
         # Making models of the rows would take most of an answer's time.

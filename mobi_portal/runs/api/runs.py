@@ -1,7 +1,6 @@
 """Routes for runs and their steps."""
 
 import io
-from dataclasses import asdict
 from typing import Any
 
 from django.db.models import Q, QuerySet
@@ -25,7 +24,6 @@ from mobi_portal.runs.api.recipes import ExclusionSerializer, RunChoice, read_ru
 from mobi_portal.runs.models import Run, RunState, RunStep, StepState
 from mobi_portal.studies.api.studies import ByStudy
 
-# Reading columns takes much of an answer's time.
 _LISTED_OF_RUN = (
     *("title", "state", "problems", "created_at", "finished_at", "erased_at"),
     *("study__lab", "publication__link", "publication__include_participants"),
@@ -65,7 +63,7 @@ class RunSerializer(Presenter):
 
     @extend_schema_field(ProgressSerializer)
     def get_steps(self, run: Run) -> Any:
-        return asdict(progress.count_steps(run))
+        return dict(vars(progress.count_steps(run)))
 
 
 class WarningSerializer(serializers.Serializer):
@@ -118,10 +116,10 @@ class RunDetailSerializer(RunSerializer):
         ]
 
     def get_seconds_left(self, run: Run) -> float | None:
-        return progress.estimate_seconds_left(run)
+        return progress.estimate_seconds_left(run, self._batch_steps(run))
 
     def get_held_up(self, run: Run) -> str:
-        return progress.explain_wait(run)
+        return progress.explain_wait(run, self._batch_steps(run))
 
     @extend_schema_field(ExclusionSerializer(many=True))
     def get_exclusions(self, run: Run) -> Any:
@@ -139,6 +137,13 @@ class RunDetailSerializer(RunSerializer):
     @extend_schema_field(RankedWarningSerializer(many=True))
     def get_ranked_warnings(self, run: Run) -> Any:
         return [warning.to_json() for warning in self._read_warnings(run)]
+
+    def _batch_steps(self, run: Run) -> list[progress.Batch]:
+        """Both forecasts come from one pass, which a run that has ended does not need."""
+        read = vars(self).setdefault("_batches", {})
+        if run.id not in read:
+            read[run.id] = progress.batch_steps(run.steps.all()) if run.is_open else []
+        return read[run.id]
 
     def _read_warnings(self, run: Run) -> list[RankedWarning]:
         """All three fields come from one reading of the run."""
@@ -172,8 +177,7 @@ class Runs(Collection):
     def get_serializer_class(self) -> type[RunSerializer]:
         return RunSerializer if self.action == "list" else RunDetailSerializer
 
-    def get_queryset(self) -> QuerySet:
-        runs = super().get_queryset()
+    def choose_columns(self, runs: QuerySet) -> QuerySet:
         if self.action != "list":
             return runs
         return (
@@ -316,9 +320,9 @@ class Steps(Collection):
     serializer_class = StepSerializer
     filterset_class = StepFilter
 
-    def get_queryset(self) -> QuerySet:
+    def choose_columns(self, steps: QuerySet) -> QuerySet:
         of_step = (f"step__{name}" for name in _SHOWN_OF_STEP)
-        return super().get_queryset().only(*_SHOWN_OF_USE, *of_step)
+        return steps.only(*_SHOWN_OF_USE, *of_step)
 
     @extend_schema(**download_schema("txt"))
     @action(detail=True)

@@ -104,10 +104,8 @@ class Recordings(SignalRoutes, Collection):
     visible = access.visible_recordings
     filterset_class = RecordingFilter
 
-    def get_queryset(self) -> QuerySet:
-        recordings = super().get_queryset()
+    def choose_columns(self, recordings: QuerySet) -> QuerySet:
         if self.action in ("list", "retrieve"):
-            # Reading columns takes much of an answer's time.
             recordings = recordings.select_related(None).select_related("lab")
         return (
             recordings.defer("import_report") if self.action in ("list", "window") else recordings
