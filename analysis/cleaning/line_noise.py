@@ -173,9 +173,9 @@ def _measure_levels(sample: np.ndarray, sfreq: float, frequencies: np.ndarray) -
     """Signals × the shape of `frequencies`: the power in dB."""
     length = round(_WINDOW_S * sfreq)
     phases = 2 * np.pi * np.outer(np.arange(length) / sfreq, frequencies)
-    windows, taper = sample.reshape(len(sample), -1, length), np.hanning(length)[:, None]
-    power = sum(np.mean((windows @ (taper * f(phases))) ** 2, axis=1) for f in (np.cos, np.sin))
-    return 10 * np.log10(np.reshape(power, (len(sample), *frequencies.shape)) + 1e-30)
+    waves = np.hanning(length)[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
+    parts = (sample.reshape(-1, length) @ waves).reshape(len(sample), -1, 2, *frequencies.shape)
+    return 10 * np.log10(np.mean(parts**2, axis=1).sum(axis=1) + 1e-30)
 
 
 def _summarize_peaks(sample: np.ndarray, sfreq: float, harmonics: np.ndarray) -> list[float]:

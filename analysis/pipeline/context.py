@@ -136,7 +136,9 @@ class StepContext:
 
     def save_raw(self, name: str, raw: "BaseRaw", *, item: str = "") -> None:
         """As FIF. Beyond 2 GB that goes on in further files, which belong to the same result."""
-        first, *more = raw.save(self.folder / _file_name(name, item, "_eeg.fif"), verbose="error")
+        path = self.folder / _file_name(name, item, "_eeg.fif")
+        # MNE visits every buffer whenever it opens the file, and its own last only a second.
+        first, *more = raw.save(path, buffer_size_sec=10, verbose="error")
         files = {f"fif{number}": part.name for number, part in enumerate(more, start=2)}
         self._add(name, Kind.FILE, item, {"fif": first.name, **files})
 

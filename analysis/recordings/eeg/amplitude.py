@@ -11,7 +11,6 @@ nothing can notice it.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import detrend
 
 from analysis.recordings.contents import Signals
 from analysis.recordings.eeg.channels import ChannelPlan
@@ -137,11 +136,14 @@ def _measure(signals: Signals, channels: list[int]) -> np.ndarray:
     count = min(_WINDOWS, signals.n_samples // length)
     is_short = signals.n_samples * len(signals.units) <= _MOST_READ_WHOLE
     whole = signals.read(0, signals.n_samples) if is_short else None
+    # Two samples are all trend.
+    ramp = np.linspace(-1, 1, length) * (length > 2)
+    ramp /= np.linalg.norm(ramp) or 1
     rows = []
     for start in np.linspace(0, signals.n_samples - length, count).astype(int):
         stop = start + length
         window = (signals.read(start, stop) if whole is None else whole[:, start:stop])[channels]
         window = np.where(np.isfinite(window).all(axis=1, keepdims=True), window, 0)
-        rms = detrend(window, type="linear" if length > 2 else "constant").std(axis=1)
+        rms = (window - np.outer(window @ ramp, ramp)).std(axis=1)
         rows.append(np.where(np.ptp(window, axis=1) > 0, rms, 0))
     return np.array(rows)
