@@ -37,8 +37,7 @@ def run_in(tree: Path, *arguments: object) -> str:
     A script of today's benchmarks can be named by its path, and then measures that tree's code.
     """
     command = [sys.executable, "-P", *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(tree)}
-    done = subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=tree, env=_environment(tree), capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed in {tree}:\n{done.stdout}{done.stderr}")
     return done.stdout
@@ -53,7 +52,7 @@ def probe_in(tree: Path, script: Path, *arguments: object) -> Iterator[Callable[
     with subprocess.Popen(
         [sys.executable, "-P", str(script), *map(str, arguments)],
         cwd=tree,
-        env=os.environ | {"PYTHONPATH": str(tree)},
+        env=_environment(tree),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
@@ -84,3 +83,8 @@ def take_turns(
 def median_ratio(numerators: Sequence[float], denominators: Sequence[float]) -> float:
     """Of the figures of the same round."""
     return median(a / b for a, b in zip(numerators, denominators, strict=True))
+
+
+def _environment(tree: Path) -> dict[str, str]:
+    # An install has its bytecode, so neither tree should be timed while it compiles.
+    return os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}
