@@ -156,7 +156,8 @@ def _average_envelopes(
     threads: int,
 ) -> np.ndarray:
     picks = pick_eeg(raw.info)
-    data = np.empty((len(picks), raw.n_times))
+    # Only ranks are taken from this, and single precision halves its memory and its transforms.
+    data = np.empty((len(picks), raw.n_times), np.float32)
     read_into(data, raw, picks, weights=projection, threads=threads)
     flat = _reduce_windows(np.maximum, data, tiling.windows) == _reduce_windows(
         np.minimum, data, tiling.windows

@@ -201,13 +201,14 @@ def fit_amica(
         _require_whole("rank", rank, least=2)
     # BLAS sums in an order that depends on its thread count, so it gets one.
     with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+        mapper: Mapper = pool.map if threads > 1 else map
         kept = ~find_frozen_samples(data)
-        sphering = fit_sphering(data, kept, rank=rank)
+        sphering = fit_sphering(data, kept, rank=rank, mapper=mapper)
         fingerprint = _fingerprint(sphering, options)
         saved = read_checkpoint(Path(checkpoint), fingerprint=fingerprint) if checkpoint else None
         state = saved or _start(len(sphering.matrix), kept, options)
         saved_at = time.monotonic()
-        for count in _iterate(state, data, sphering, options, pool.map if threads > 1 else map):
+        for count in _iterate(state, data, sphering, options, mapper):
             if checkpoint and time.monotonic() - saved_at >= checkpoint_interval_s:
                 write_checkpoint(Path(checkpoint), state, fingerprint=fingerprint)
                 saved_at = time.monotonic()
@@ -233,7 +234,7 @@ def _iterate(
 ) -> Iterator[int]:
     """Advance `state` to the end, and after each iteration yield their count at its stride."""
     offset = sphering.log_determinant / len(sphering.matrix)
-    blocks = sphere_blocks(data, state.kept, sphering)
+    blocks = sphere_blocks(data, state.kept, sphering, mapper)
     while (done := len(state.log_likelihood)) < options.max_iter:
         # Which samples go depends on the model at the time, so the published steps run until then.
         if options.schedule == "accelerated" and done == max(options.rejections, default=0):
@@ -251,7 +252,7 @@ def _iterate(
             state.kept[np.flatnonzero(state.kept)] = _find_likely(found.sample_log_density, options)
             _require_samples_left(state.kept, len(sphering.matrix), options)
             blocks.clear()
-            blocks = sphere_blocks(data, state.kept, sphering)
+            blocks = sphere_blocks(data, state.kept, sphering, mapper)
         yield done + 1
 
 
@@ -273,7 +274,7 @@ def _accelerate(
             search.advance(estimate_expectation(strata, *model, mapper=mapper))
             state.strides.append(search.stride)
             yield (count := count + 1)
-        model = refit(strata, blocks, search.unmixing, search.coordinates)
+        model = refit(strata, blocks, search.unmixing, search.coordinates, mapper)
         state.search = search = AcceleratedSearch.start_warm(*model, stride=finer)
 
 

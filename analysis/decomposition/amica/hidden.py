@@ -11,11 +11,13 @@ import numpy as np
 from scipy import linalg
 
 from analysis.decomposition.amica.entropy import compute_negentropies
+from analysis.decomposition.amica.expectation import Mapper
 
 # In samples. Powers of two suit any rhythm at any sampling rate.
 _LAGS = 2 ** np.arange(8)
 _MOST_BLOCKS, _ENOUGH_SAMPLES = 200, 50_000
 _FIXED_POINT_STEPS = 6
+_JUDGED_AT_ONCE = 16
 # In nats per sample.
 _NEARLY_GAUSSIAN, _LEAST_GAIN = 0.025, 0.002
 # In nats over all samples: about ten times the chance scatter of a Gaussian's histogram.
@@ -23,7 +25,11 @@ _LEAST_TOTAL_GAIN = 75
 
 
 def uncover_sources(
-    unmixing: np.ndarray, blocks: Sequence[np.ndarray], samples: np.ndarray, weights: np.ndarray
+    unmixing: np.ndarray,
+    blocks: Sequence[np.ndarray],
+    samples: np.ndarray,
+    weights: np.ndarray,
+    mapper: Mapper = map,
 ) -> np.ndarray:
     """The unmixing matrix, with each hidden source in the place of a nearly Gaussian one.
 
@@ -36,7 +42,13 @@ def uncover_sources(
     step = max(len(weights) // _ENOUGH_SAMPLES, 1)
     samples, weights = samples[:, ::step].copy(), weights[::step].astype(np.float32)
     weights /= weights.sum()
-    own = compute_negentropies(rows @ samples, weights)
+
+    def judge(directions: np.ndarray) -> np.ndarray:
+        batches = np.split(directions, range(_JUDGED_AT_ONCE, len(directions), _JUDGED_AT_ONCE))
+        found = mapper(lambda batch: compute_negentropies(batch @ samples, weights), batches)
+        return np.concatenate(list(found))
+
+    own = judge(rows)
     is_flat = own < _NEARLY_GAUSSIAN
     if is_flat.sum() < 2:
         return unmixing
@@ -44,7 +56,7 @@ def uncover_sources(
     turns = _find_rhythms(basis, blocks), _find_fixed_points(basis @ samples, weights)
     directions = np.vstack(turns) @ basis
     least = max(_LEAST_GAIN, _LEAST_TOTAL_GAIN / len(weights))
-    offered = compute_negentropies(directions @ samples, weights) - least
+    offered = judge(directions) - least
     return sd * _swap_in(unmixing / sd, own, directions, offered, is_flat)
 
 

@@ -18,6 +18,7 @@ from analysis.decomposition.amica.densities import (
     compute_log_peaks,
     rescale_densities,
 )
+from analysis.decomposition.amica.expectation import Mapper
 from analysis.decomposition.amica.hidden import uncover_sources
 from analysis.decomposition.amica.pairs import find_mixed_pairs
 from analysis.decomposition.amica.subsamples import Stratum
@@ -45,6 +46,7 @@ def refit(
     blocks: Sequence[np.ndarray],
     unmixing: np.ndarray,
     coordinates: np.ndarray,
+    mapper: Mapper = map,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The model with hidden sources uncovered, mixed pairs parted, and its best densities.
 
@@ -53,7 +55,7 @@ def refit(
     samples = np.hstack([block for stratum in strata for block in stratum.blocks])
     sizes = [sum(block.shape[1] for block in stratum.blocks) for stratum in strata]
     weights = np.repeat([s.share / size for s, size in zip(strata, sizes, strict=True)], sizes)
-    unmixing = uncover_sources(unmixing, blocks, samples, weights)
+    unmixing = uncover_sources(unmixing, blocks, samples, weights, mapper)
     sources = unmixing.astype(np.float32) @ samples
     few = np.linspace(0, len(weights) - 1, _SAMPLES_FOR_PAIRS).astype(int)
     pairs = list(find_mixed_pairs(sources[:, few], weights[few] / weights[few].sum()))
@@ -61,7 +63,7 @@ def refit(
     # The parted sources are fitted as further ones, after the others.
     signals = [*sources, *(row for pair, turn in pairs for row in turn @ sources[pair])]
     own = np.concatenate([coordinates, *(coordinates[pair] for pair, _ in pairs)])
-    found, heights = _fit_densities(*_count(signals, weights), own)
+    found, heights = _fit_densities(*_count(signals, weights, mapper), own, mapper)
     unmixing = unmixing.copy()
     for number, (pair, turn) in enumerate(pairs):
         parted = len(unmixing) + 2 * number + np.arange(2)
@@ -71,7 +73,7 @@ def refit(
 
 
 def _fit_densities(
-    points: np.ndarray, mass: np.ndarray, coordinates: np.ndarray
+    points: np.ndarray, mass: np.ndarray, coordinates: np.ndarray, mapper: Mapper
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each source, the best density found, which may be the given one, and its mean log."""
     sd = np.sqrt(np.sum(mass * points**2, axis=1))
@@ -85,20 +87,25 @@ def _fit_densities(
         values.reshape(len(sd), _N_BINS, -1).sum(axis=2) for values in (points * mass, mass)
     )
     wide_points = moments / np.where(wide_mass > 0, wide_mass, 1)
-    found = [coordinates, *(_climb(start, wide_points, wide_mass) for start in starts)]
-    heights = [_evaluate(candidate, points, mass)[0] for candidate in found]
+    found = [coordinates, *mapper(lambda start: _climb(start, wide_points, wide_mass), starts)]
+    heights = list(mapper(lambda candidate: _evaluate(candidate, points, mass)[0], found))
     return np.array(found)[np.argmax(heights, axis=0), np.arange(len(sd))], np.max(heights, axis=0)
 
 
-def _count(sources: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _count(
+    sources: Sequence[np.ndarray], weights: np.ndarray, mapper: Mapper
+) -> tuple[np.ndarray, np.ndarray]:
     """Sources × narrow bins: each bin's middle, and its share of the samples."""
-    points, mass = np.empty((2, len(sources), _N_BINS * _FINE_PER_BIN))
-    for row, source in enumerate(sources):
+
+    def count(source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Bins that are even in asinh are narrow in the peak, and still reach any outlier.
         core = np.abs(source) @ weights / 2
-        mass[row], edges = np.histogram(np.arcsinh(source / core), mass.shape[1], weights=weights)
-        points[row] = core * np.sinh((edges[1:] + edges[:-1]) / 2)
-    return points, mass
+        n_bins = _N_BINS * _FINE_PER_BIN
+        mass, edges = np.histogram(np.arcsinh(source / core), n_bins, weights=weights)
+        return core * np.sinh((edges[1:] + edges[:-1]) / 2), mass
+
+    points, mass = zip(*mapper(count, sources), strict=True)
+    return np.array(points), np.array(mass)
 
 
 def _climb(coordinates: np.ndarray, points: np.ndarray, mass: np.ndarray) -> np.ndarray:

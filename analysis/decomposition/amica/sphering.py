@@ -1,12 +1,12 @@
 """Check the data, find their rank, and sphere them, without ever copying them whole."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, ndimage
 
-from analysis.decomposition.amica.expectation import choose_block_length
+from analysis.decomposition.amica.expectation import Mapper, choose_block_length
 from analysis.errors import InputError
 
 _FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
@@ -42,21 +42,24 @@ def find_frozen_samples(data: np.ndarray) -> np.ndarray:
     return ndimage.binary_opening(frozen, np.ones(_SHORTEST_FROZEN_RUN, bool))
 
 
-def fit_sphering(data: np.ndarray, kept: np.ndarray, *, rank: int | None) -> Sphering:
+def fit_sphering(
+    data: np.ndarray, kept: np.ndarray, *, rank: int | None, mapper: Mapper = map
+) -> Sphering:
     """Sphere the kept samples' `rank` largest principal components, or all that are real."""
     n_samples = int(kept.sum())
+    spans = _divide(kept, _PIECE_LENGTH)
     mean = np.zeros(len(data))
     with np.errstate(invalid="ignore"):
-        for piece in _read_pieces(data, kept, _PIECE_LENGTH):
-            mean += piece.sum(axis=1)
+        for span in spans:
+            mean += _read(data, kept, span).sum(axis=1)
     mean /= n_samples
     _require_finite(data, mean)
-    covariance = np.zeros((len(data), len(data)))
-    for piece in _read_pieces(data, kept, _PIECE_LENGTH):
-        piece -= mean[:, None]
-        covariance += piece @ piece.T
-    covariance /= n_samples
 
+    def scatter(span: slice) -> np.ndarray:
+        centred = _read(data, kept, span) - mean[:, None]
+        return centred @ centred.T
+
+    covariance = sum(mapper(scatter, spans), np.zeros((len(data), len(data)))) / n_samples
     basis, amplitudes = _find_principal_axes(mean, covariance)
     rank = _choose_rank(rank, measured=len(amplitudes), n_samples=n_samples)
     basis, amplitudes = basis[:, :rank], amplitudes[:rank]
@@ -68,11 +71,16 @@ def fit_sphering(data: np.ndarray, kept: np.ndarray, *, rank: int | None) -> Sph
     return Sphering(mean, covariance, matrix, -float(np.log(amplitudes).sum()))
 
 
-def sphere_blocks(data: np.ndarray, kept: np.ndarray, sphering: Sphering) -> list[np.ndarray]:
+def sphere_blocks(
+    data: np.ndarray, kept: np.ndarray, sphering: Sphering, mapper: Mapper = map
+) -> list[np.ndarray]:
     """The kept samples, sphered, as contiguous float32 blocks of components × samples."""
-    pieces = _read_pieces(data, kept, choose_block_length(len(sphering.matrix)))
-    mean = sphering.mean[:, None]
-    return [(sphering.matrix @ (piece - mean)).astype(np.float32) for piece in pieces]
+
+    def sphere(span: slice) -> np.ndarray:
+        centred = _read(data, kept, span) - sphering.mean[:, None]
+        return (sphering.matrix @ centred).astype(np.float32)
+
+    return list(mapper(sphere, _divide(kept, choose_block_length(len(sphering.matrix)))))
 
 
 def count_least_samples(rank: int) -> int:
@@ -80,13 +88,15 @@ def count_least_samples(rank: int) -> int:
     return rank * max(rank, _LEAST_SAMPLES_PER_COMPONENT)
 
 
-def _read_pieces(data: np.ndarray, kept: np.ndarray, length: int) -> Iterator[np.ndarray]:
-    samples = np.flatnonzero(kept)
-    for start in range(0, len(samples), length):
-        chosen = samples[start : start + length]
-        span = slice(chosen[0], chosen[-1] + 1)
-        piece = data[:, span] if kept[span].all() else data[:, span].compress(kept[span], axis=1)
-        yield np.array(piece, dtype=float, order="C")
+def _divide(kept: np.ndarray, length: int) -> list[slice]:
+    """Spans that each hold so many kept samples, or for the last the rest."""
+    edges = [*np.flatnonzero(kept)[::length], len(kept)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def _read(data: np.ndarray, kept: np.ndarray, span: slice) -> np.ndarray:
+    piece = data[:, span] if kept[span].all() else data[:, span].compress(kept[span], axis=1)
+    return np.asarray(piece, dtype=float, order="C")
 
 
 def _require_finite(data: np.ndarray, mean: np.ndarray) -> None:

@@ -82,5 +82,6 @@ class _Samples:
 
     def _read_filled(self, start: int, stop: int) -> np.ndarray:
         block = self._read(start, stop)[self._kept]
-        np.copyto(block, self._levels, where=~np.isfinite(block))
+        if not (known := np.isfinite(block)).all():
+            np.copyto(block, self._levels, where=~known)
         return block

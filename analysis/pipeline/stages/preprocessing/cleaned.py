@@ -12,15 +12,19 @@ dipoles, and `etc.mobi.component` and `etc.mobi.label` their numbers and labels 
 The folder `removed_activity` holds what was subtracted.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from operator import call
 from typing import Any, Literal
 
+from mne import use_log_level
 from mne.io import BaseRaw
 from mne.preprocessing import ICA
 
 from analysis.cleaning.spans import annotate_events
 from analysis.decomposition.eeglab import split_for_files, write_eeglab
 from analysis.decomposition.removal import isolate_components, remove_components
+from analysis.machine import map_in_threads
 from analysis.pipeline.context import StepContext
 from analysis.pipeline.inputs.events import read_events
 from analysis.pipeline.inputs.overviews import OVERVIEW, open_eeg, save_overview
@@ -99,14 +103,18 @@ def _run(step: StepContext, settings: CleanedSettings) -> None:
     numbers = removed["component"].tolist()
     for item, part in _read_with_events(step):
         cleaned = remove_components(part, ica, numbers, threads=step.threads)
+        writers: list[Callable[[], object]] = []
         if "fif" in settings.formats:
-            cleaned.save(step.new_file("cleaned", "_eeg.fif", item=item), verbose="error")
+            writers.append(partial(cleaned.save, step.new_file("cleaned", "_eeg.fif", item=item)))
             if len(removed):
                 path = step.new_file("removed_activity", "_raw.fif", item=item)
                 activity = isolate_components(part, ica, numbers, threads=step.threads)
-                activity.save(path, verbose="error")
+                writers.append(partial(activity.save, path))
         if "set" in settings.formats:
-            write_eeglab(step.new_file("cleaned_eeglab", ".set", item=item), cleaned, ica, kept)
+            path = step.new_file("cleaned_eeglab", ".set", item=item)
+            writers.append(partial(write_eeglab, path, cleaned, ica, kept))
+        with use_log_level("error"):
+            map_in_threads(call, writers, step.threads)
     _save_overviews(step, ica, numbers)
     step.summarize(n_removed_components=len(removed))
 
