@@ -56,16 +56,27 @@ def compare_fit(release: Path, scratch: Path, size: float, seed: int) -> None:
     lead = new["log_likelihood"] - old["log_likelihood"]
     report(f"log-likelihood {lead:+.1e}", "at least -2e-4", lead >= -2e-4)
     planted = np.array([source.scalp_map for source in person.sources if source.kind == "brain"])
-    compare_maps(planted, np.array(old["maps"]), np.array(new["maps"]))
+    compare_maps(planted, old, new, _run(release, "fit", file, seed + 1))
 
 
-def compare_maps(planted: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
-    """The dipolar components are those that are planted dipoles. All are maps × channels."""
-    by_old, by_new = _correlate(planted, old), _correlate(planted, new)
-    found = by_old.max(axis=1) > _FOUND
-    counts = f"{found.sum()} by the release, and {np.sum(by_new.max(axis=1) > _FOUND)} today"
-    print(f"  Of {len(planted)} planted dipoles, found: {counts}")
-    lowest = _correlate(old[by_old.argmax(axis=1)[found]], new).max(axis=1).min()
+def compare_maps(
+    planted: np.ndarray, old: dict[str, Any], new: dict[str, Any], other_seed: dict[str, Any]
+) -> None:
+    """The dipolar components are those that are planted dipoles, of which `planted` has the maps.
+
+    The release with another seed shows how far two fits differ in any case.
+    """
+    by_old = _correlate(planted, np.array(old["maps"]))
+    dipolar = np.array(old["maps"])[by_old.argmax(axis=1)[by_old.max(axis=1) > _FOUND]]
+    for name, fit in {"release": old, "another seed": other_seed, "today": new}.items():
+        maps, lead = np.array(fit["maps"]), fit["log_likelihood"] - old["log_likelihood"]
+        returned, truth = (_correlate(known, maps).max(axis=1) for known in (dipolar, planted))
+        print(
+            f"  {name:14}lead {lead:+.1e}; mean r with the {len(planted)} planted maps "
+            f"{truth.mean():.4f}; {np.sum(returned >= _SAME)} of {len(dipolar)} dipolar maps "
+            f"return at r ≥ {_SAME}, the worst at {returned.min():.4f}"
+        )
+    lowest = returned.min()
     report(f"the release's maps return at r ≥ {lowest:.4f}", f"{_SAME}", lowest >= _SAME)
 
 
