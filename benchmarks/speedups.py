@@ -25,7 +25,7 @@ import pandas as pd
 from analysis.decomposition import fit_dipoles
 from analysis.recordings.electrodes.template import template_positions
 from benchmarks.measuring import SHARED_DATA, report
-from benchmarks.release import TODAY, checked_out_release, run_in
+from benchmarks.release import TODAY, checked_out_release, run_in, take_turns
 from benchmarks.walking_eeg import write_walk
 
 _WORK = Path(__file__).with_name("probes") / "timed_work.py"
@@ -141,13 +141,12 @@ def compare_study(release: Path, scratch: Path, size: float, seed: int) -> None:
     # A fresh checkout would otherwise be timed while it compiles its kernels.
     for tree in release, TODAY:
         _time_analyze(tree, scratch / "warm-up", scratch)
-    # The two take turns, since a machine's speed drifts.
-    rounds = [
-        [_time_analyze(tree, scratch / "study", scratch) for tree in (release, TODAY)]
-        for _ in range(_ROUNDS)
-    ]
+    by_tree = take_turns(
+        lambda tree: _time_analyze(tree, scratch / "study", scratch), (release, TODAY), _ROUNDS
+    )
+    by_task = np.moveaxis(by_tree, -1, 0)
     targets = {f"{n_people} people of eyes-open-closed": 2, "the same again, unchanged": 4}
-    for (title, target), (old, new) in zip(targets.items(), np.transpose(rounds), strict=True):
+    for (title, target), (old, new) in zip(targets.items(), by_task, strict=True):
         each = ", ".join(f"{ratio:.1f}" for ratio in old / new)
         print(f"condition-spectra, {title}: medians of rounds with the ratios {each}")
         _report_ratio({"wall_s": np.median(old)}, {"wall_s": np.median(new)}, target=target)

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from django.core.files import File
 
-from analysis.pipeline.execution import StepError
-from analysis.pipeline.execution.inputs import gather_inputs
+from analysis.pipeline.execution import StepError, gather_inputs
 from analysis.pipeline.results import Input
 from analysis.pipeline.step import Outcome, StepSpec
 from analysis.pipeline.study_folder import hash_file

@@ -131,7 +131,7 @@ def compute_pairwise_information(signals: np.ndarray) -> np.ndarray:
 
 @njit("i8[::1](u1[::1], u1[::1], i8)", nogil=True, cache=True)
 def _count_pairs(first: np.ndarray, second: np.ndarray, n_bins: int) -> np.ndarray:
-    """A joint histogram, in a third of the time that `np.bincount` takes."""
+    """A joint histogram, without the copies of both rows that `np.bincount` would need."""
     counts = np.zeros(n_bins * n_bins, np.int64)
     for sample in range(len(first)):
         counts[np.uint64(first[sample] * n_bins + second[sample])] += 1

@@ -11,5 +11,6 @@ from analysis.pipeline.execution.executor import (
     link_file,
 )
 from analysis.pipeline.execution.job import Job
+from analysis.pipeline.execution.job import gather_inputs as gather_inputs
 
 __all__ = ["Executor", "Job", "Limits", "MemoryLimitError", "StepError", "link_file"]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from analysis.pipeline.results import Input
+    from analysis.pipeline.results import Input, Result
     from analysis.pipeline.step import StepSpec
+    from analysis.pipeline.study import Unit
 
 
 @dataclass(frozen=True)
@@ -35,3 +36,32 @@ class Job:
     checkpoint: Path
     threads: int = 1
     interactive: bool = True
+
+
+def gather_inputs(
+    spec: StepSpec,
+    finished: Mapping[str, tuple[Unit, Sequence[Result]]],
+    fetch: Callable[[str, str], Path],
+) -> dict[str, list[Input]]:
+    """Fetch the results that a step names, and only those.
+
+    Args:
+        spec: The step.
+        finished: By key, the unit and the results of each step that it needs.
+        fetch: Gives a local path for a step's key and one of its files.
+
+    Returns:
+        By the result's name, an input for each item of each step that made it.
+    """
+    # It imports pandas, which must wait until the launcher has been started.
+    from analysis.pipeline.results import Input
+
+    inputs: dict[str, list[Input]] = {name: [] for name in spec.inputs}
+    for name, keys in spec.inputs.items():
+        for key in keys:
+            unit, results = finished[key]
+            for result in (result for result in results if result.name == name):
+                # All its files: a long FIF goes on in others beside it.
+                first, *_ = (fetch(key, file) for file in result.files.values())
+                inputs[name].append(Input(unit, result.item, first, result.columns, result.order))
+    return inputs

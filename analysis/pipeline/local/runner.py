@@ -6,8 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 
-from analysis.pipeline.execution import Executor, Job, Limits, StepError, link_file
-from analysis.pipeline.execution.inputs import gather_inputs
+from analysis.pipeline.execution import Executor, Job, Limits, StepError, gather_inputs, link_file
 from analysis.pipeline.inputs.events import EVENTS
 from analysis.pipeline.local.cache import StepCache
 from analysis.pipeline.local.study_files import StudyFiles
